@@ -1,0 +1,1 @@
+"""The single analyses: each joins the common reader to one estimator."""

@@ -1,0 +1,49 @@
+"""The command line. Commands import their work inside their bodies, so that --help is instant."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from famrisk._version import __version__
+from famrisk.errors import FamriskError, InputError
+
+app = typer.Typer(
+    help="Familial recurrence risk and heritability from national registries.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # Rich's tracebacks can print local variables, and so ids
+)
+
+_COMMANDS = "demo simulate init check run pairs report cox heritability ratio prevalence survey"
+for _name in _COMMANDS.split():
+    if find_spec(f"famrisk.cli.{_name}"):
+        app.command(_name)(import_module(f"famrisk.cli.{_name}").command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Typer takes the options that stand before a command from this signature."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console's code page may lack a letter of a column name
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="famrisk")
+    except FamriskError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

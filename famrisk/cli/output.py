@@ -1,0 +1,73 @@
+"""How commands print: results on standard output, warnings on standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from famrisk.errors import InputError
+
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="OURS=THEIRS", help="Read a column under another name. Repeatable."),
+]
+DecimalOption = Annotated[
+    str | None, typer.Option("--decimal", help="The file's decimal mark, '.' or ',', where it cannot tell.")
+]
+EncodingOption = Annotated[
+    str | None, typer.Option("--encoding", help="The file's text encoding, where it cannot tell.")
+]
+
+
+def names(text: str | None) -> list[str]:
+    """The names in a comma-separated option."""
+    return [name.strip() for name in (text or "").split(",") if name.strip()]
+
+
+def column_map(pairs: list[str] | None) -> dict[str, str]:
+    for pair in pairs or []:
+        if "=" not in pair:
+            raise InputError(f"--column {pair}: write it as OURS=THEIRS, such as --column exit=stop.")
+    return {ours.strip(): theirs for ours, theirs in (pair.split("=", 1) for pair in pairs or [])}
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    return "-" if value is None else f"{value:.{digits}f}"
+
+
+def interval(limits: Sequence[float | None] | None, digits: int = 2) -> str:
+    return "-" if not limits else " to ".join(number(limit, digits) for limit in limits)
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+    """The first `labels` columns are aligned left. Cells are never cut, nor read as markup."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for position, name in enumerate(header):
+        table.add_column(Text(name), justify="left" if position < labels else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(cell) for cell in row))
+    console = Console(width=10_000, highlight=False)
+    console.print(Text(title, style="bold"))
+    console.print(table)
+    console.print()
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"Warning: {message}", file=sys.stderr)
+
+
+def emit(result: Mapping[str, Any], as_json: bool, show: Callable[[Any], None]) -> None:
+    """Print a result's `warnings`, then the result as JSON or through `show`."""
+    warn(result.get("warnings", []))
+    if as_json:
+        print(json.dumps(result, allow_nan=False, indent=2))
+    else:
+        show(result)

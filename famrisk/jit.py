@@ -1,0 +1,47 @@
+"""Numba compilation with a cache that also works on a read-only install."""
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _private_temp_folder() -> str | None:
+    """Numba loads pickles from its cache, so a folder that others can write will not do."""
+    user = os.getuid() if hasattr(os, "getuid") else None
+    folder = Path(tempfile.gettempdir()) / f"famrisk-kernels-{user}"
+    try:
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+    except OSError:
+        return None
+    if user is not None and (found.st_uid != user or stat.S_IMODE(found.st_mode) != 0o700):
+        return None
+    return str(folder)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(function, cache=True, **options))
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        folder = _private_temp_folder()
+        if folder:
+            numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
+        return cast(Function, numba.njit(function, cache=folder is not None, **options))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call. The cache sees only a kernel's own file, so call no kernel of another."""
+    return _compile(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that they vectorise. Infinities and NaN still work."""
+    return _compile(function, fastmath={"reassoc", "contract"})

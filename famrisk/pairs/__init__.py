@@ -1,0 +1,1 @@
+"""Cohort, relations and exposure intervals: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Files in, checked canonical tables out: the only place that knows formats and spellings."""

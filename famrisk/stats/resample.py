@@ -1,0 +1,72 @@
+"""The family bootstrap's common parts: Poisson(1) counts, weighted tallies and percentile intervals."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from famrisk.hashing import mix, mix_pair
+from famrisk.stats import resample_kernels as kernels
+
+BLOCK = 64  # replicates tallied in one pass: a family's counts then fill one cache line
+
+
+def blocks(replicates: range, size: int = BLOCK) -> Iterator[range]:
+    return (replicates[start : start + size] for start in range(0, len(replicates), size))
+
+
+def family_counts(family_keys: np.ndarray, seed: int, replicates: range) -> np.ndarray:
+    """How often each replicate repeats each family: uint8 (families, replicates).
+
+    A count depends on the seed, the replicate's number and the family's 64-bit key alone.
+    """
+    numbers = np.arange(replicates.start, replicates.stop, dtype=np.uint64)
+    salts = mix_pair(np.full(len(numbers), seed % 2**64, dtype=np.uint64), numbers)
+    counts = np.empty((len(family_keys), len(numbers)), dtype=np.uint8)
+    kernels.poisson_counts(mix(family_keys), salts, counts)
+    return counts
+
+
+def resampled_cells(
+    cell: np.ndarray,
+    family: np.ndarray,
+    amount: np.ndarray,
+    family_keys: np.ndarray,
+    cells: int,
+    seed: int,
+    replicates: range,
+) -> np.ndarray:
+    """Each replicate's table of counts: int64 (cells, replicates).
+
+    Entry i puts amount[i] in cell[i], once for each repeat of the family family_keys[family[i]].
+    Tables from shards add up.
+    """
+    entries = [np.ascontiguousarray(part, dtype=np.int32) for part in (cell, family, amount)]
+    tables = [np.zeros((cells, 0), dtype=np.int64)]
+    for block in blocks(replicates):
+        tables.append(np.zeros((cells, len(block)), dtype=np.int64))
+        kernels.add_weighted(*entries, family_counts(family_keys, seed, block), tables[-1])
+    return np.hstack(tables)
+
+
+def _quantile(ordered: np.ndarray, share: float) -> float:
+    """R's default quantile (type 7), which stays defined beside infinite values."""
+    position = min(max(share, 0.0), 1.0) * (len(ordered) - 1)
+    below, above = float(ordered[math.floor(position)]), float(ordered[math.ceil(position)])
+    return below if below == above else below + (position % 1) * (above - below)
+
+
+def percentile_interval(values: np.ndarray, level: float = 0.95) -> dict[str, Any]:
+    """`ci`, and `mc_error`: each limit's Monte Carlo standard error. NaN values are left out."""
+    ordered = np.sort(values[~np.isnan(values)])
+    if len(ordered) < 2:
+        return {"ci": None, "mc_error": None}
+    tail = (1 - level) / 2
+    # A quantile's rank is binomial; half the span of one standard deviation each way is its error.
+    spread = math.sqrt(tail * (1 - tail) / len(ordered))
+    shares = (tail, 1 - tail)
+    return {
+        "ci": [_quantile(ordered, share) for share in shares],
+        "mc_error": [(_quantile(ordered, s + spread) - _quantile(ordered, s - spread)) / 2 for s in shares],
+    }
