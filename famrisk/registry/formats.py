@@ -1,0 +1,263 @@
+"""Every file format as one thing: a description, and Arrow tables of the wanted columns."""
+
+import codecs
+import datetime
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from famrisk.errors import InputError
+from famrisk.registry import delimited
+from famrisk.registry.column import PADDING, is_text
+from famrisk.registry.files import folder_values, guarded, guarded_items, is_url, open_file, shown
+from famrisk.registry.names import normal
+
+BATCH_ROWS = 1 << 20
+_STAT_ROWS = 500_000  # pyreadstat makes a Python object of each cell
+_MAGIC = {b"PAR1": "parquet", b"ARROW1": "feather", b"<stata_dta>": "dta", b"$FL2": "sav", b"$FL3": "sav"}
+_MAGIC |= {b"HEADER RECORD*******LIB": "xport", bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat"}
+_SUFFIXES = {"parquet": "parquet parq pq", "feather": "feather arrow ipc", "xlsx": "xlsx xlsm"}
+_SUFFIXES |= {"dta": "dta", "sav": "sav zsav", "xport": "xpt", "sas7bdat": "sas7bdat"}
+
+Score = Callable[[Sequence[str]], int]
+
+
+@dataclass
+class DataFile:
+    path: str
+    format: str
+    encoding: str | None = field(default=None, repr=False)
+    names: list[str] = field(default_factory=list, repr=False)
+    types: dict[str, pa.DataType] = field(default_factory=dict, repr=False)
+    rows: int = 0  # an estimate for text, but 0 only when there are none
+    groups: list[int] = field(default_factory=list, repr=False)  # rows in each part that can be read alone
+    layout: delimited.Layout | None = field(default=None, repr=False)
+    sheet: tuple[int, int] = field(default=(0, 0), repr=False)  # the sheet, and the header's row in it
+    constants: dict[str, str | None] = field(default_factory=dict, repr=False)
+    value_labels: dict[str, dict[Any, str]] = field(default_factory=dict, repr=False)
+    int96: list[str] = field(default_factory=list, repr=False)
+    notes: list[str] = field(default_factory=list, repr=False)
+
+    @property
+    def name(self) -> str:
+        return shown(self.path)
+
+    @property
+    def dot_may_group(self) -> bool:
+        """Semicolons come from places that write a thousand as 1.000."""
+        return self.layout is not None and self.layout.separator == ";"
+
+
+def counting(wanted: Sequence[str]) -> Score:
+    """Scores a row as a header by the wanted names in it."""
+    names = {normal(name) for name in wanted}
+    return lambda cells: len(names & {normal(cell) for cell in cells})
+
+
+def check_encoding(encoding: str) -> str | None:
+    """A complaint about the name of an encoding, or None."""
+    try:
+        codecs.lookup(encoding)
+    except LookupError:
+        return f"{encoding!r} is not a known encoding. Use one such as utf-8, cp1252 or utf-16."
+    return None
+
+
+def _format(path: str, start: bytes) -> str:
+    if not start:
+        raise InputError(f"{shown(path)} is empty. Copy or export it again.")
+    suffix = os.path.splitext(path)[1][1:].lower()
+    by_magic = [name for magic, name in _MAGIC.items() if start.startswith(magic)]
+    found = by_magic or [name for name, suffixes in _SUFFIXES.items() if suffix in suffixes.split()]
+    if not found and start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(
+            f"{shown(path)} is a zip or an old Excel file. Unpack it, or save it as CSV or .xlsx."
+        )
+    return found[0] if found else "text"
+
+
+def describe(path: str, score: Score, encoding: str | None = None) -> DataFile:
+    """What a file's header or footer tells."""
+    return guarded(path, lambda: _describe(path, score, encoding))
+
+
+def _describe(path: str, score: Score, encoding: str | None) -> DataFile:
+    with open_file(path) as raw:
+        file = DataFile(path, _format(path, raw.read(32)), encoding)
+        raw.seek(0)
+        if file.format == "parquet":
+            parquet = pq.ParquetFile(raw)
+            _take_schema(file, parquet.schema_arrow)
+            file.groups = [parquet.metadata.row_group(at).num_rows for at in range(parquet.num_row_groups)]
+            file.rows = sum(file.groups)
+            file.int96 = [column.path for column in parquet.schema if column.physical_type == "INT96"]
+            file.types |= dict.fromkeys(file.int96, pa.timestamp("ms", "UTC"))
+        elif file.format == "feather":
+            _take_schema(file, pa.ipc.open_file(raw).schema)
+            reader = pa.ipc.open_file(raw, options=pa.ipc.IpcReadOptions(included_fields=[0]))
+            file.groups = [reader.get_batch(at).num_rows for at in range(reader.num_record_batches)]
+            file.rows = sum(file.groups)
+        elif file.format == "xlsx":
+            _describe_workbook(file, raw, score)
+        elif file.format == "text":
+            file.layout, file.names, file.rows = delimited.sniff(raw, file.name, score, encoding, file.notes)
+        else:
+            _describe_statistical(file, raw)
+    present = {normal(name) for name in file.names}
+    file.constants = {k: v for k, v in folder_values(path).items() if normal(k) not in present}
+    file.names += file.constants
+    file.types = dict.fromkeys(file.names, pa.string()) | file.types
+    return file
+
+
+def _take_schema(file: DataFile, schema: pa.Schema) -> None:
+    file.names = list(schema.names)
+    file.types = dict(zip(schema.names, schema.types, strict=True))
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime.datetime):
+        value = value.date()
+    if isinstance(value, int | float) and abs(value) >= 1e15:  # a spreadsheet keeps 15 digits
+        return f"{value:.14E}"
+    return "" if value is None else str(value).strip(PADDING)
+
+
+def _sheets(raw: IO[bytes], limit: int | None = None, only: int | None = None) -> list[list[list[str]]]:
+    import openpyxl
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles, and they can quote a cell
+        book = openpyxl.load_workbook(raw, read_only=True, data_only=True)
+        sheets = []
+        for sheet in book.worksheets if only is None else [book.worksheets[only]]:
+            sheet.reset_dimensions()  # some programs record too small a range
+            sheets.append(
+                [[*map(_cell_text, row)] for row in sheet.iter_rows(max_row=limit, values_only=True)]
+            )
+    return sheets
+
+
+def _describe_workbook(file: DataFile, raw: IO[bytes], score: Score) -> None:
+    sheets = _sheets(raw, limit=200)
+    headers = [delimited.header_row(rows, score) for rows in sheets]
+    best = max(range(len(sheets)), key=lambda at: (headers[at][1], any(map(any, sheets[at]))))
+    rows, header = sheets[best], headers[best][0]
+    if not any(map(any, rows)):
+        raise InputError(f"{file.name} is empty. Copy or export it again.")
+    file.sheet, file.names = (best, header), rows[header]
+    file.rows = sum(map(any, rows[header + 1 :]))
+    if len(sheets) > 1:
+        file.notes.append(f"{file.name} has {len(sheets)} sheets; only sheet {best + 1} was read.")
+
+
+def _statistical(file: DataFile, raw: IO[bytes], **options: Any) -> tuple[dict[str, Any], Any]:
+    import pyreadstat
+
+    raw.seek(0)
+    source = raw if is_url(file.path) or not file.path.isascii() else file.path
+    reader = getattr(pyreadstat, f"read_{file.format}")
+    return reader(source, output_format="dict", encoding=file.encoding, **options)
+
+
+def _describe_statistical(file: DataFile, raw: IO[bytes]) -> None:
+    if file.format == "xport" and raw.seek(0, 2) % 80:  # it records no row count, but has 80-byte records
+        raise EOFError
+    first, meta = _statistical(file, raw, row_limit=1)
+    has_rows = any(len(values) for values in first.values())
+    meta = _statistical(file, raw, metadataonly=True)[1]
+    file.names = list(meta.column_names)
+    kinds = meta.readstat_variable_types
+    file.types = {name: pa.string() if kinds[name] == "string" else pa.float64() for name in file.names}
+    file.value_labels = dict(meta.variable_value_labels)
+    if meta.number_rows and meta.number_rows > 0:
+        file.rows = meta.number_rows
+        file.groups = [min(_STAT_ROWS, file.rows - at) for at in range(0, file.rows, _STAT_ROWS)]
+    elif has_rows:
+        file.rows = max(raw.seek(0, 2) // (8 * len(file.names)), 1)
+
+
+def _read_statistical(file: DataFile, raw: IO[bytes], names: list[str], groups: range) -> Iterator[pa.Table]:
+    for group in groups if file.groups else range(1 << 30):
+        data, _ = _statistical(file, raw, usecols=names, row_offset=group * _STAT_ROWS, row_limit=_STAT_ROWS)
+        table = pa.table({name: pa.array(data[name], from_pandas=True) for name in names})
+        if file.groups and len(table) != file.groups[group]:
+            raise EOFError
+        yield table
+        if len(table) < _STAT_ROWS:
+            return
+
+
+def _read_parquet(
+    file: DataFile, names: list[str], groups: range, coded: Sequence[str]
+) -> Iterator[pa.Table]:
+    with open_file(file.path) if is_url(file.path) else pa.OSFile(file.path) as raw:
+        parquet = pq.ParquetFile(
+            raw,
+            read_dictionary=[name for name in coded if name in names and is_text(file.types[name])],
+            coerce_int96_timestamp_unit="ms",  # nanoseconds wrap the year 9999 round to 1816
+            pre_buffer=is_url(file.path),
+        )
+        for batch in parquet.iter_batches(BATCH_ROWS, list(groups), names, use_threads=False):
+            table = pa.Table.from_batches([batch])
+            for name in set(file.int96) & set(names):  # Spark and Hive store these in UTC
+                if table[name].type.tz is None:
+                    at = table.schema.get_field_index(name)
+                    table = table.set_column(at, name, table[name].cast(file.types[name]))
+            yield table.select(names)
+
+
+def _read(file: DataFile, names: list[str], groups: range, coded: Sequence[str]) -> Iterator[pa.Table]:
+    if file.format == "parquet":
+        yield from _read_parquet(file, names, groups, coded)
+        return
+    places = [file.names.index(name) for name in names]
+    with open_file(file.path) as raw:
+        if file.format == "feather":
+            reader = pa.ipc.open_file(raw, options=pa.ipc.IpcReadOptions(included_fields=sorted(places)))
+            for group in groups:
+                yield pa.Table.from_batches([reader.get_batch(group)]).select(names)
+        elif file.format == "xlsx":
+            rows = _sheets(raw, only=file.sheet[0])[0][file.sheet[1] + 1 :]
+            cells = [[row[at] or None if at < len(row) else None for row in rows] for at in places]
+            yield pa.table([pa.array(column, pa.string()) for column in cells], names=names)
+        elif file.layout is not None:
+            for table in delimited.read(raw, file.name, file.layout, places):
+                yield table.rename_columns(names)
+        else:
+            yield from _read_statistical(file, raw, names, groups)
+
+
+def _resized(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    held: list[pa.Table] = []
+    rows = 0
+    for table in tables:
+        for start in range(0, len(table), BATCH_ROWS):
+            part = table.slice(start, BATCH_ROWS)
+            if held and (rows + len(part) > BATCH_ROWS or part.schema != held[0].schema):
+                yield pa.concat_tables(held)
+                held, rows = [], 0
+            held.append(part)
+            rows += len(part)
+    if held:
+        yield pa.concat_tables(held)
+
+
+def read_columns(
+    file: DataFile, names: Sequence[str], groups: range | None = None, coded: Sequence[str] = ()
+) -> Iterator[pa.Table]:
+    """Tables of at most BATCH_ROWS rows. `coded` columns have few values, and may come as dictionaries."""
+    names = list(dict.fromkeys(names))
+    stored = [name for name in names if name not in file.constants] or file.names[:1]
+    chosen = range(len(file.groups)) if groups is None else groups
+    for table in guarded_items(file.path, _resized(_read(file, stored, chosen, coded))):
+        for name in set(names) & set(file.constants):
+            table = table.append_column(
+                name, pa.repeat(pa.scalar(file.constants[name], pa.string()), len(table))
+            )
+        yield table.select(names)
