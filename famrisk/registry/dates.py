@@ -1,0 +1,292 @@
+"""Dates in any usual spelling, as days since 1970."""
+
+import calendar
+import datetime
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from famrisk.errors import InputError
+from famrisk.registry.column import NO_VALUE, Column, is_text, mask, matches, try_cast
+
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_FIRST, _LAST = (datetime.date(*day).toordinal() - _EPOCH for day in ((1600, 1, 1), (2199, 12, 31)))
+_UTC = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "Z", "+00:00")
+_MONTHS = "january januari januar,february februari februar,march mars marts,april,may maj mai,june juni,"
+_MONTHS += "july juli,august augusti,september,october oktober,november,december desember"
+_MONTH = {
+    spelling: number
+    for number, names in enumerate(_MONTHS.split(","), 1)
+    for name in names.split()
+    for spelling in (name, name[:3], name[:4])
+}
+_TIME = r"(?i)(?:t|:|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[ap]m)? *(?:z|[a-z]{3,4})?(?:[+-]\d\d?(?::?\d\d)?)?$"
+_ZONED = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*(Z|UTC|[+-]\d\d(:?\d\d)?)$"
+_IN_UTC = r":\d\d(\.\d+)? ?(Z|UTC|\+00(:?00)?)$"
+_DAY_AND_MONTH = r"^(?P<first>\d\d?)[-/. ]+(?P<second>\d\d?)[-/. ]+\d{4}$"
+
+# In place of a day count; all lie below the earliest date that is accepted.
+MISSING, _NOT_YET, _UNREADABLE, _NO_ORDER, _NO_CENTURY, _DAY_COUNT, _IMPOSSIBLE = range(-(2**31), 7 - 2**31)
+_FAULTS = {
+    _NO_ORDER: ("dates whose day and month cannot be told apart", 'Set date_order = "dmy" or "mdy"'),
+    _NO_CENTURY: ("dates with a two-digit year", "Export them with all four digits of the year"),
+    _DAY_COUNT: (
+        "numbers that are not YYYYMMDD, YYYYMM or a year",
+        "If they count days, set date_origin: 1960-01-01 for SAS and Stata, 1899-12-30 for Excel, "
+        "1970-01-01 for R",
+    ),
+    _IMPOSSIBLE: (
+        "dates that do not exist, or lie outside the years 1600 to 2199",
+        "Correct them, or leave them empty. If date_order is set, check it",
+    ),
+    _UNREADABLE: ("values that are not dates", "Write dates as YYYY-MM-DD, and leave unknown ones empty"),
+}
+
+Span = tuple[int, int, int]  # the day used, and the first and last day it could be
+
+
+@dataclass(frozen=True)
+class DateRules:
+    order: str | None = None
+    origin: datetime.date | None = None
+    zone: str | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Dates:
+    days: np.ndarray  # MISSING where there is none
+    earliest: np.ndarray  # the very same array as `days` when no date is partial
+    latest: np.ndarray
+    not_yet: int = 0
+
+    @property
+    def partial(self) -> int:
+        return 0 if self.latest is self.days else int(np.count_nonzero(self.latest != self.earliest))
+
+
+def _only(day: int) -> Span:
+    return day, day, day
+
+
+def _span(year: int, month: int, day: int) -> Span:
+    if year == 0 or (year, month, day) == (1, 1, 1):
+        return _only(MISSING)
+    # Databases write "not yet" as their last day; 2262-04-11 is that of pandas.
+    if year == 9999 or (year >= 2200 and (month, day) == (12, 31)) or (year, month, day) == (2262, 4, 11):
+        return _only(_NOT_YET)
+    if not (1600 <= year < 2200 and (month <= 12 or month == 99) and (day <= 31 or day == 99)):
+        return _only(_IMPOSSIBLE)
+
+    def count(month: int, day: int) -> int:
+        return datetime.date(year, month, day).toordinal() - _EPOCH
+
+    if month in (0, 99):
+        return count(7, 1), count(1, 1), count(12, 31)
+    length = calendar.monthrange(year, month)[1]
+    if day in (0, 99):
+        return count(month, 15), count(month, 1), count(month, length)
+    return _only(count(month, day) if day <= length else _IMPOSSIBLE)
+
+
+def _ordered(first: int, second: int, year: int, order: str | None) -> Span:
+    if order is None and first != second and year not in (0, 9999):
+        return _only(_NO_ORDER)
+    return _span(year, first, second) if order == "mdy" else _span(year, second, first)
+
+
+def _from_count(days: int) -> Span:
+    if _FIRST <= days <= _LAST:
+        return _only(days)
+    if not 1 <= days + _EPOCH <= datetime.date.max.toordinal() + 1:
+        return _only(_IMPOSSIBLE)
+    date = datetime.date.fromordinal(min(days + _EPOCH, datetime.date.max.toordinal()))
+    return _span(date.year, date.month, date.day)
+
+
+def _from_number(whole: str, fraction: str, rules: DateRules) -> Span:
+    number = int(whole)
+    if rules.origin and (abs(number) < 100_000 or 2_900_000 < number < 3_000_000):  # the latter: 9999
+        if number == 0 and rules.origin.year == 1899:  # how a spreadsheet copies an empty cell
+            return _only(MISSING)
+        return _from_count(number - (whole[0] == "-" and bool(fraction)) + rules.origin.toordinal() - _EPOCH)
+    if fraction:
+        return _only(_DAY_COUNT)
+    if number in (0, -1):
+        return _only(MISSING)
+    if len(whole) in (7, 8) and number > 0 and number % 10_000 // 100 in (18, 19, 20):  # no month: a century
+        return _ordered(number // 10**6, number // 10**4 % 100, number % 10**4, rules.order)
+    if len(whole) not in (4, 6, 8, 12, 14) or number < 0:
+        return _only(_DAY_COUNT)
+    span = _span(int(whole[:4]), int(whole[4:6] or 0), int(whole[6:8] or 0))
+    if len(whole) == 6 and (span[0] == _IMPOSSIBLE or whole.startswith("0000")):
+        return _only(_NO_CENTURY)
+    return _only(_DAY_COUNT) if len(whole) == 4 and span[0] == _IMPOSSIBLE else span
+
+
+@lru_cache(maxsize=1 << 17)
+def _parse(text: str | None, rules: DateRules) -> Span:
+    if text is None or re.fullmatch(r"\.[A-Za-z_]", text):
+        return _only(MISSING)
+    if not text.isascii() or len(text) > 40:
+        return _only(_UNREADABLE)
+    if found := re.fullmatch(r"(0?[1-9]|1[0-2])\.((?:18|19|20)\d\d)", text):
+        return _span(int(found[2]), int(found[1]), 0)
+    if found := re.fullmatch(r"(-?\d+)(?:[.,](\d*))?", text):
+        return _from_number(found[1], (found[2] or "").rstrip("0"), rules)
+    if not re.fullmatch(r"\w[\w ,./-]*", text):
+        return _only(_UNREADABLE)
+    parts = re.findall(r"\d+|[a-z]+", text.lower())
+    shape = "".join(
+        "b" if part in _MONTH else "?" if part.isalpha() else {1: "n", 2: "n", 4: "Y"}.get(len(part), "?")
+        for part in parts
+    )
+    if shape in ("nnn", "nbn", "bnn", "bn"):
+        return _only(_NO_CENTURY)
+    places = {"Ynn": (0, 1, 2), "Ybn": (0, 1, 2), "nbY": (2, 1, 0), "bnY": (2, 0, 1), "nnY": (0, 1, 2)}
+    places |= {"Yn": (0, 1, 2), "Yb": (0, 1, 2), "nY": (1, 0, 2), "bY": (1, 0, 2)}
+    if shape not in places:
+        return _only(_UNREADABLE)
+    numbers = [_MONTH.get(part) or int(part) for part in parts] + [0]
+    first, second, third = (numbers[place] for place in places[shape])
+    return _ordered(first, second, third, rules.order) if shape == "nnY" else _span(first, second, third)
+
+
+def _local_days(stamps: pa.Array, zone: str | None) -> pa.Array:
+    if stamps.type.tz is not None:
+        stamps = pc.local_timestamp(stamps.cast(pa.timestamp(stamps.type.unit, zone or stamps.type.tz)))
+    return stamps.cast(pa.date32(), safe=False)
+
+
+def _date_text(column: Column, zone: str | None) -> pa.Array:
+    text = column.text(NO_VALUE)
+    if zone and (zoned := matches(text, _ZONED)).any():
+        spelled = pc.replace_substring_regex(
+            pc.replace_substring(text.filter(zoned), "UTC", "Z"), r"\.\d+| +([Z+-])", r"\1"
+        )
+        stamps = try_cast(spelled, pa.timestamp("s", "UTC"))
+        if stamps is None:
+            raise column.error(zoned, "times with a zone, some unreadable", "Write dates as YYYY-MM-DD")
+        local = pc.if_else(
+            pc.starts_with(spelled, "9999"), spelled, _local_days(stamps, zone).cast(pa.string())
+        )
+        text = pc.replace_with_mask(text, pa.array(zoned), local)
+    return pc.replace_substring_regex(text, _TIME, "")
+
+
+def _typed_days(values: pa.Array, zone: str | None) -> pa.Array | None:
+    if pa.types.is_timestamp(values.type):
+        if values.type.unit == "ns":  # an earlier program may have wrapped 9999-12-31 round to 1816
+            days = _local_days(values, zone).cast(pa.int32())
+            wrapped = pc.is_in(days, pa.array([-56160, -56159], pa.int32()))
+            return pc.if_else(wrapped, pa.scalar(datetime.date.max), days.cast(pa.date32()))
+        return _local_days(values, zone)
+    if pa.types.is_date(values.type):
+        return values.cast(pa.date32(), safe=False)
+    if pa.types.is_string(values.type) and try_cast(values[:100], pa.date32()) is not None:
+        return try_cast(values, pa.date32())
+    return None
+
+
+def parse_dates(column: Column, rules: DateRules) -> Dates:
+    if (typed := _typed_days(column.values, rules.zone)) is not None:
+        counts = typed.view(pa.int32())
+        days = (counts.fill_null(MISSING) if counts.null_count else counts).to_numpy()
+        lowest, highest = pc.min_max(counts).values()
+        if lowest.is_valid and not _FIRST <= lowest.as_py() <= highest.as_py() <= _LAST:
+            odd = (days != MISSING) & ((days < _FIRST) | (days > _LAST))
+            distinct, places = np.unique(days[odd], return_inverse=True)
+            days = days.copy()
+            days[odd] = np.array([_from_count(day)[0] for day in distinct.tolist()])[places]
+            return _checked(column, days, days, days)
+        return Dates(days, days, days)
+    levels, places = column.distinct()
+    encoded = _date_text(levels, rules.zone).dictionary_encode(null_encoding="encode")
+    # One call for each distinct day, of which a century has 36,525.
+    spans = np.array([_parse(text, rules) for text in encoded.dictionary.to_pylist()], np.int32).reshape(
+        -1, 3
+    )
+    places = encoded.indices.to_numpy()[places]
+    days = spans[:, 0][places]
+    if (spans[:, 1] == spans[:, 2]).all():
+        return _checked(column, days, days, days)
+    return _checked(column, days, spans[:, 1][places], spans[:, 2][places])
+
+
+def _checked(column: Column, days: np.ndarray, earliest: np.ndarray, latest: np.ndarray) -> Dates:
+    if days.min(initial=0) >= _FIRST:
+        return Dates(days, earliest, latest)
+    for fault, (problem, cure) in _FAULTS.items():
+        column.refuse(days == fault, problem, cure)
+    not_yet = days == _NOT_YET
+    for values in (days, earliest, latest):
+        values[not_yet] = MISSING
+    return Dates(days, earliest, latest, int(np.count_nonzero(not_yet)))
+
+
+def needs_date_signs(kind: pa.DataType, rules: DateRules) -> bool:
+    if is_text(kind):
+        return rules.order is None or rules.zone is None
+    return rules.zone is None and pa.types.is_timestamp(kind) and kind.tz in _UTC
+
+
+def date_signs(column: Column) -> set[str]:
+    """What a column's values show. The signs of its parts unite to those of the whole.
+
+    dmy, mdy, either (both fit and differ); eve (21, 22 or 23 o'clock UTC sharp), timed (other UTC times).
+    """
+    values, signs = column.values, {}
+    if pa.types.is_timestamp(values.type):
+        seconds = values.drop_null().cast(pa.timestamp("s", "UTC"), safe=False).view(pa.int64()).to_numpy()
+        clock = seconds[seconds < _LAST * 86400] % 86400
+        eve = (clock >= 21 * 3600) & (clock % 3600 == 0)
+        signs = {"eve": eve, "timed": ~eve & (clock > 0)}
+    elif is_text(values.type) and _typed_days(values, None) is None:
+        text = column.distinct()[0].text(NO_VALUE)
+        in_utc = text.filter(matches(text, _IN_UTC) & ~mask(pc.starts_with(text, "9999")))
+        eve = matches(in_utc, r"[T ]2[123]:00(:00(\.0+)?)?[ ZU+]")
+        found = pc.extract_regex(pc.replace_substring_regex(text, _TIME, ""), _DAY_AND_MONTH)
+        found = found.filter(mask(found.is_valid()) & ~matches(text, "9999|0000"))
+        first, second = (found.field(name).cast(pa.int32()).to_numpy() for name in ("first", "second"))
+        signs = {
+            "eve": eve,
+            "timed": ~eve & ~matches(in_utc, r"[T ]00:00(:00(\.0+)?)?[ ZU+]"),
+            "dmy": (first > 12) & (first <= 31) & (second <= 12),
+            "mdy": (second > 12) & (second <= 31) & (first <= 12),
+            "either": first != second,
+        }
+    return {sign for sign, where in signs.items() if where.any()}
+
+
+def settle_dates(
+    given: DateRules, signs: set[str], beside: set[str], where: str, notes: list[str]
+) -> DateRules:
+    """The rules for a column, from the study's keys, its own signs and those of the table's other dates."""
+    if given.zone is None and "timed" in signs:
+        notes.append(f"{where}: times in UTC were cut to their date in UTC. For local dates, set time_zone.")
+    elif given.zone is None and "eve" in signs:
+        raise InputError(
+            f"{where}: its times are late evening in UTC, and look like the next day's midnight in local time. "
+            'Set time_zone, such as "Europe/Stockholm", or "UTC" to keep the dates as they stand.'
+        )
+    if given.order or "either" not in signs:
+        return given
+    orders = signs & {"dmy", "mdy"}
+    if len(orders) == 2:
+        raise InputError(
+            f"{where}: some dates have the day first and some the month. Write them one way, or make each kind "
+            "of file a source with its own date_order."
+        )
+    shown = orders or beside & {"dmy", "mdy"}
+    if len(shown) != 1:
+        raise InputError(
+            f"{where}: cannot tell whether the day or the month comes first. "
+            'Set date_order = "dmy" (31/12/2009) or "mdy" (12/31/2009) under [registry].'
+        )
+    order = shown.pop()
+    basis = "its values show" if orders else "the table's other dates show"
+    notes.append(f"{where}: read with the {'day' if order == 'dmy' else 'month'} first, as {basis}.")
+    return DateRules(order, given.origin, given.zone)
