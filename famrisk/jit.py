@@ -45,3 +45,8 @@ def kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered, so that they vectorise. Infinities and NaN still work."""
     return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: Function) -> Function:
+    """A helper that is compiled into each kernel of its file that calls it."""
+    return _compile(function, inline="always")

@@ -1,0 +1,227 @@
+"""`famrisk cox`: a clustered Cox model on the user's own rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from famrisk.errors import InputError
+from famrisk.registry.table import Table, open_table
+from famrisk.result import Result
+from famrisk.stats.cox.bootstrap import bootstrap_local, describe
+from famrisk.stats.cox.coding import Covariate, all_whole, code
+from famrisk.stats.cox.fit import Fit, fit_models
+from famrisk.stats.cox.slots import merge_near_ties
+from famrisk.stats.cox.summary import risk_ratio
+
+_MAX_LABELS = 500
+_FEW_CLUSTERS = 30
+
+
+@dataclass(repr=False)
+class _Columns:
+    entry: np.ndarray | None
+    exit: np.ndarray
+    event: np.ndarray
+    covariates: list[Covariate]
+    cluster: np.ndarray | None
+    strata: np.ndarray | None
+
+    def only(self, keep: np.ndarray) -> "_Columns":
+        def part(values: np.ndarray | None) -> Any:
+            return None if values is None else values[keep]
+
+        covariates = [replace(c, values=c.values[keep]) for c in self.covariates]
+        return _Columns(
+            part(self.entry),
+            self.exit[keep],
+            self.event[keep],
+            covariates,
+            part(self.cluster),
+            part(self.strata),
+        )
+
+
+def _names(names: str | Sequence[str] | None) -> list[str]:
+    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names or [])
+
+
+def _covariate(table: Table, name: str, categorical: bool) -> Covariate:
+    found = table.labels(name) if categorical else table.covariate(name)
+    if not isinstance(found, tuple):
+        return Covariate(name, found.view(np.uint8) if found.dtype == bool else found)
+    if len(found[1]) > _MAX_LABELS:
+        raise InputError(
+            f"{table.name}: column '{name}' has {len(found[1]):,} different labels, and each would be a term. "
+            "If it holds numbers, remove the text among them; if it holds groups, give it to --strata."
+        )
+    return Covariate(name, *found)
+
+
+def _used_levels(covariate: Covariate) -> Covariate:
+    if covariate.levels is None:
+        return covariate
+    used = np.bincount(covariate.values, minlength=len(covariate.levels)) > 0
+    if used.all():
+        return covariate
+    levels = [level for level, keep in zip(covariate.levels, used, strict=True) if keep]
+    return Covariate(covariate.name, (used.cumsum(dtype=np.int32) - 1)[covariate.values], levels)
+
+
+def _absent(values: np.ndarray, coded: bool) -> np.ndarray | None:
+    """Where a column is missing, or None when a single quick pass shows that it never is."""
+    if coded:
+        return values < 0 if values.min() < 0 else None
+    return np.isnan(values) if values.dtype.kind == "f" and np.isnan(values.min()) else None
+
+
+def _read(
+    table: Table, covariates: list[str], categorical: list[str], strata: list[str]
+) -> tuple[_Columns, dict[str, int]]:
+    """The complete rows, and how many others each column lost."""
+    data = _Columns(
+        entry=table.numbers("entry") if table.has("entry") else None,
+        exit=table.numbers("exit"),
+        event=table.status("event"),
+        covariates=[_covariate(table, name, name in categorical) for name in covariates],
+        cluster=None,
+        strata=None,
+    )
+    absent = {"exit": _absent(data.exit, False), "event": _absent(data.event, True)}
+    if data.entry is not None:
+        absent["entry"] = _absent(data.entry, False)
+        backward = data.exit < data.entry
+        if backward.any():
+            raise table.error("exit", backward, "an exit before the entry", "Correct or remove those rows.")
+    if table.has("cluster"):
+        data.cluster, absent["cluster"] = table.ids("cluster")
+    absent |= {c.name: _absent(c.values, c.levels is not None) for c in data.covariates}
+    for name in strata:
+        codes, levels = table.labels(name)
+        absent[name] = _absent(codes, True)
+        if data.strata is not None:
+            codes = np.unique(data.strata.astype(np.int64) * (len(levels) + 1) + codes, return_inverse=True)[
+                1
+            ]
+        data.strata = codes
+
+    lost, dropped = {}, None
+    for name, mask in absent.items():
+        if mask is not None:
+            lost[name] = int((mask if dropped is None else mask & ~dropped).sum())
+            dropped = mask if dropped is None else dropped | mask
+    return (data if dropped is None else data.only(~dropped)), {k: n for k, n in lost.items() if n}
+
+
+def _tidy_times(data: _Columns) -> tuple[_Columns, int, int]:
+    """Merge near ties, and leave out rows of no length. Also their number, and that of their events."""
+    times = [data.exit] if data.entry is None else [data.exit, data.entry]
+    if any(column.dtype.kind == "f" and not all_whole(column) for column in times):
+        data.exit, *entry = merge_near_ties([column.astype(np.float64, copy=False) for column in times])
+        data.entry = entry[0] if entry else None
+    if data.entry is None or not (empty := data.exit == data.entry).any():
+        return data, 0, 0
+    return data.only(~empty), int(empty.sum()), int(data.event[empty].sum())
+
+
+def _check_options(covariates: list[str], categorical: list[str], ties: str, bootstrap: int) -> None:
+    if not covariates or len(set(covariates)) < len(covariates):
+        raise InputError("Name each covariate once, and at least one, such as --covariates exposed,sex.")
+    if strangers := sorted(set(categorical) - set(covariates)):
+        raise InputError(f"--categorical names {', '.join(strangers)}: add that to --covariates too.")
+    if ties not in ("breslow", "efron"):
+        raise InputError(f"--ties must be breslow or efron, not '{ties}'.")
+    if bootstrap < 0:
+        raise InputError("--bootstrap must be 0 or more.")
+
+
+def _cluster_warnings(table: Table, clusters: int) -> list[str]:
+    if not table.has("cluster"):
+        return [
+            f"{table.name} has no 'cluster' column, so each row is its own cluster. If rows share a person "
+            "or a family, name that column with --cluster."
+        ]
+    if clusters < _FEW_CLUSTERS:
+        return [f"Only {clusters} cluster(s): robust errors run small with few, and need at least two."]
+    return []
+
+
+def _term(name: str, fit: Fit, position: int, clusters: int) -> dict[str, Any]:
+    numbers = fit.term(position)
+    if clusters < 2:
+        numbers["robust_se"] = None
+    return {"name": name, "status": fit.status[position], **numbers, **risk_ratio(numbers)}
+
+
+def cox(
+    rows: Any,
+    covariates: str | Sequence[str],
+    *,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | None = None,
+    categorical: str | Sequence[str] | None = None,
+    ties: str = "breslow",
+    bootstrap: int = 0,
+    seed: int = 1,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Result:
+    """Fit R's `coxph(Surv(entry, exit, event) ~ covariates + strata(...), cluster = cluster)`.
+
+    `rows` is a path, a pandas frame or an Arrow table. Text covariates, and those in `categorical`, get a
+    term for each level but the first. `bootstrap` is a number of refits with clusters resampled.
+    """
+    names, layers, factors = _names(covariates), _names(strata), _names(categorical)
+    _check_options(names, factors, ties, bootstrap)
+    mapped = {**(columns or {}), **({"cluster": cluster} if cluster else {})}
+    wanted = ["entry", "exit", "event", "cluster", *names, *layers]
+    table = open_table(rows, wanted, columns=mapped, decimal=decimal, encoding=encoding)
+    table.require("exit", "event", *names, *layers)
+    if not len(table):
+        raise InputError(f"{table.name} has no rows. Check that the export finished.")
+    data, lost = _read(table, names, factors, layers)
+    data, empty, empty_events = _tidy_times(data)
+    if not len(data.exit):
+        lacking = f" (missing: {', '.join(lost)})" if lost else ""
+        raise InputError(
+            f"{table.name}: no row is complete and has an exit after its entry{lacking}. Fill them in."
+        )
+
+    given = [_used_levels(covariate) for covariate in data.covariates]
+    event = data.event.view(bool)
+    shards, model, order = code(
+        data.entry, data.exit, event, given, data.cluster, data.strata, ties == "efron"
+    )
+    (fit,) = fit_models(shards, [model])
+    clusters = sum(len(part.family_keys) for part in shards.parts)
+    positions = {name: order.index(name) for covariate in given for name in covariate.terms}
+    terms = [_term(name, fit, position, clusters) for name, position in positions.items()]
+    status = next((term["status"] for term in terms if term["status"] != "ok"), "ok")
+    if bootstrap and "ok" in fit.status:
+        draws = bootstrap_local(shards, model, fit.beta, seed, bootstrap)
+        for term in terms:
+            term["bootstrap"] = (
+                describe(draws[:, positions[term["name"]]]) if term["status"] == "ok" else None
+            )
+
+    warnings = [*table.notes, *_cluster_warnings(table, clusters)]
+    warnings += [f"{count:,} row(s) left out: '{name}' is missing." for name, count in lost.items()]
+    if empty:
+        warnings.append(f"{empty:,} row(s) left out, with {empty_events:,} event(s): exit equals entry.")
+    warnings += [f"No estimate for {t['name']}: {t['status']}." for t in terms if t["status"] != "ok"]
+    fields = {
+        "status": status,
+        "ties": ties,
+        "rows": shards.rows,
+        "events": shards.events.count.sum(),
+        "clusters": clusters,
+        "excluded": {"missing": sum(lost.values()), "no_length": empty},
+        "terms": terms,
+        "loglik": [fit.null_loglik, fit.loglik],
+        "tests": fit.tests(),
+        "seed": seed if bootstrap else None,
+        "warnings": warnings,
+    }
+    return Result(fields, "terms")

@@ -1,0 +1,146 @@
+"""The family bootstrap of Cox models, as exact refits.
+
+For models on a grid, each shard is sorted once into entries. A block of replicates is then one pass over
+those entries, tallies from shards add up, and every model is a margin of the one tally.
+"""
+
+import os
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from famrisk.stats.cox import bootstrap_kernels as kernels
+from famrisk.stats.cox import newton
+from famrisk.stats.cox.data import Events, LocalShards, Model, Rows, Shards
+from famrisk.stats.cox.likelihood import GridLikelihood, Likelihood, RowLikelihood
+from famrisk.stats.resample import blocks, family_counts, percentile_interval
+
+_TALLY_BYTES = 2**27
+_MAX_THREADS = 8  # each holds a tally
+ROW_BLOCK = 8  # replicates in a pass over rows: each brings back its own moments by slot
+
+
+class Entries(NamedTuple):
+    cells: np.ndarray
+    ends: np.ndarray
+    family: np.ndarray
+    amount: np.ndarray
+    family_keys: np.ndarray
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The coarsest grid of which some one-window models are all margins. Event cells follow its cells."""
+
+    slots: int
+    lines: np.ndarray  # each pattern's line in the grid, or -1
+    patterns: np.ndarray  # a pattern on each line
+    event_keys: np.ndarray  # line * slots + slot of each event cell, sorted
+
+    @classmethod
+    def of(cls, models: Sequence[Model], events: Events) -> "Layout":
+        maps = np.column_stack([model.windows[0].lines for model in models])
+        used = np.flatnonzero((maps >= 0).any(axis=1))
+        _, first, line = np.unique(maps[used], axis=0, return_index=True, return_inverse=True)
+        lines = np.full(len(maps), -1, dtype=np.int32)
+        lines[used] = line.ravel()
+        keys = lines[events.pattern].astype(np.int64) * models[0].slots + events.slot
+        return cls(models[0].slots, lines, used[first], np.unique(keys[keys >= 0]))
+
+    @property
+    def grid_cells(self) -> int:
+        return len(self.patterns) * self.slots
+
+    @property
+    def cells(self) -> int:
+        return self.grid_cells + len(self.event_keys)
+
+    @property
+    def block(self) -> int:
+        """How many replicates to tally at once."""
+        return max(1, min(kernels.LANES, _TALLY_BYTES // (4 * self.cells)))
+
+    def entries(self, rows: Rows) -> Entries:
+        at = np.flatnonzero(rows.event)
+        at = at[self.lines[rows.pattern[at]] >= 0]
+        keys = self.lines[rows.pattern[at]].astype(np.int64) * self.slots + rows.exit[at] - 1
+        event_cell = self.grid_cells + np.searchsorted(self.event_keys, keys)
+        parts = kernels.sort_entries(
+            rows.entry, rows.exit, rows.pattern, rows.family, self.lines, self.slots,
+            event_cell, rows.family[at], self.cells,
+        )  # fmt: skip
+        return Entries(*parts, rows.family_keys)
+
+    def tally(self, shards: Iterable[Entries], seed: int, replicates: range) -> np.ndarray:
+        """int32 (cells, replicates), for at most `block` replicates."""
+        out = np.zeros((self.cells, len(replicates)), dtype=np.int32)
+        lanes = range(replicates.start, replicates.start + kernels.LANES)
+        for cells, ends, family, amount, family_keys in shards:
+            counts = family_counts(family_keys, seed, lanes).ravel()
+            kernels.add_entries(cells, ends, family, amount, counts, out)
+        return out
+
+    def margin(self, tally: np.ndarray, model: Model) -> tuple[np.ndarray, Events]:
+        """A model's rows at risk (replicates, lines, slots), and the events (replicates, cells)."""
+        targets = model.windows[0].lines[self.patterns]
+        sources = np.argsort(targets, kind="stable")
+        starts = np.searchsorted(targets[sources], np.arange(len(model.design) + 1))
+        at_risk = np.empty((tally.shape[1], len(model.design), self.slots), dtype=np.int32)
+        kernels.cumulate(tally, sources, starts, at_risk)
+        line, slot = np.divmod(self.event_keys, self.slots)
+        return at_risk, Events(slot, self.patterns[line], tally[self.grid_cells :].T)
+
+
+def _refit(model: Model, likelihood: Likelihood, beta: np.ndarray, count: int) -> np.ndarray:
+    solution = newton.maximise(likelihood, np.tile(beta, (count, 1)), model.span)
+    draws = np.where(solution.status == newton.OK, solution.beta, np.nan)
+    return np.where(solution.status == newton.INFINITE, np.copysign(np.inf, solution.direction), draws)
+
+
+def refit_grid(model: Model, beta: np.ndarray, at_risk: np.ndarray, events: Events) -> np.ndarray:
+    """Each replicate's coefficients, from a margin: infinite where they are, NaN where there are none."""
+    return _refit(model, GridLikelihood(model, at_risk, events), beta, len(at_risk))
+
+
+def refit_rows(model: Model, beta: np.ndarray, shards: Shards, seed: int, replicates: range) -> np.ndarray:
+    """refit_grid for a model that needs the rows."""
+    return _refit(model, RowLikelihood(model, shards, seed, replicates), beta, len(replicates))
+
+
+def describe(draws: np.ndarray) -> dict[str, Any]:
+    """One coefficient's replicates. The interval is for its exponential, and keeps risks of 0 and infinity."""
+    finite = draws[np.isfinite(draws)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        interval = percentile_interval(np.exp(draws))
+    status = "ok"
+    if interval["ci"] is None or len(finite) < 2:
+        status = "too_few_replicates"
+    elif not np.isfinite(interval["ci"]).all():
+        status = "infinite_limit"
+    return {
+        "status": status,
+        "replicates": len(draws),
+        "se": float(finite.std(ddof=1)) if len(finite) > 1 else None,
+        **interval,
+        "zero": int((draws == -np.inf).sum()),
+        "infinite": int((draws == np.inf).sum()),
+        "failed": int(np.isnan(draws).sum()),
+    }
+
+
+def bootstrap_local(shards: LocalShards, model: Model, beta: np.ndarray, seed: int, count: int) -> np.ndarray:
+    """(replicates, terms) for shards in this process, with blocks of replicates spread over its cores."""
+    if not model.suits_grid(shards.rows):
+        parts = [refit_rows(model, beta, shards, seed, block) for block in blocks(range(count), ROW_BLOCK)]
+        return np.vstack(parts)
+    layout = Layout.of([model], shards.events)
+
+    def refit(block: range) -> np.ndarray:
+        return refit_grid(model, beta, *layout.margin(layout.tally(entries, seed, block), model))
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as threads:
+        entries = list(threads.map(layout.entries, shards.parts))
+        return np.vstack(list(threads.map(refit, blocks(range(count), layout.block))))

@@ -1,0 +1,152 @@
+"""Fit several models to the same shards, sharing each pass over the rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import chdtrc
+
+from famrisk.stats.cox import newton
+from famrisk.stats.cox.curves import Follow, follow_model, survival
+from famrisk.stats.cox.data import Events, Model, Rows, Shards
+from famrisk.stats.cox.likelihood import GridLikelihood, Likelihood, RowLikelihood, tally_changes
+from famrisk.stats.cox.scores import ScoreTables, score_products
+
+_ONLY = np.zeros(1, dtype=np.int64)  # the numbers of a batch of one fit
+
+
+def chi_square(statistic: float, df: int) -> dict[str, float]:
+    return {"chisq": max(float(statistic), 0.0), "df": df, "p_value": float(chdtrc(df, max(statistic, 0)))}
+
+
+def wald(contrasts: np.ndarray, beta: np.ndarray, variance: np.ndarray) -> dict[str, float] | None:
+    """Test that contrasts @ beta is zero; None when its variance is singular."""
+    value, spread = contrasts @ beta, contrasts @ variance @ contrasts.T
+    scale = np.sqrt(np.diag(spread).clip(min=0))
+    if not len(value) or not (scale > 0).all():
+        return None
+    correlation = spread / np.outer(scale, scale)
+    if np.linalg.eigvalsh(correlation)[0] < 1e-12:
+        return None
+    return chi_square(value / scale @ np.linalg.solve(correlation, value / scale), len(value))
+
+
+@dataclass
+class Fit:
+    """A term's numbers mean something only where its status is "ok"."""
+
+    status: list[str]
+    beta: np.ndarray
+    variance: np.ndarray
+    robust_variance: np.ndarray
+    null_loglik: float = np.nan
+    loglik: float = np.nan
+    df: int = 0
+    # For each term, R's cox.zph test and its family-robust counterpart; then the same for all terms.
+    proportionality: list[dict[str, dict[str, float] | None]] = field(default_factory=list)
+
+    @classmethod
+    def failed(cls, status: str, terms: int) -> "Fit":
+        return cls([status] * terms, np.zeros(terms), np.zeros((terms, terms)), np.zeros((terms, terms)))
+
+    def term(self, position: int) -> dict[str, float | None]:
+        if self.status[position] != "ok":
+            return {"coef": None, "se": None, "robust_se": None}
+        return {
+            "coef": float(self.beta[position]),
+            "se": float(np.sqrt(self.variance[position, position])),
+            "robust_se": float(np.sqrt(max(self.robust_variance[position, position], 0))),
+        }
+
+    def tests(self) -> dict[str, dict[str, float] | None]:
+        """That every coefficient is zero. The likelihood ratio takes rows as independent; Wald's does not."""
+        if set(self.status) != {"ok"}:
+            return {"likelihood_ratio": None, "wald": None}
+        return {
+            "likelihood_ratio": chi_square(2 * (self.loglik - self.null_loglik), self.df),
+            "wald": wald(np.eye(len(self.beta)), self.beta, self.robust_variance),
+        }
+
+
+def _tally_grids(rows: Rows, models: list[Model]) -> list[np.ndarray]:
+    return [tally_changes(rows, model) for model in models]
+
+
+def at_risk_counts(shards: Shards, models: list[Model]) -> list[np.ndarray]:
+    """Each model's number of rows at risk, as int32 (lines, slots)."""
+    grids = shards.total(_tally_grids, models) if models else []
+    return [changes[:, :-1].cumsum(axis=1, dtype=np.int32) for changes in grids]
+
+
+def _time_transform(follow: Follow) -> np.ndarray:
+    """cox.zph's default: one less the Kaplan-Meier curve just before each event time, centred."""
+    before = 1 - np.concatenate([[1], survival(follow)[0, :-1]])
+    return before - np.average(before, weights=follow.events[0])
+
+
+def _proportionality(
+    informations: list[np.ndarray], fit: Fit, totals: np.ndarray, products: np.ndarray
+) -> list[dict[str, dict[str, float] | None]]:
+    """Score tests for adding term x g(time), from the informations weighted by g and by g squared."""
+    terms = len(fit.beta)
+    cross, square = informations
+    projection = cross @ fit.variance
+    efficient = np.hstack([-projection, np.eye(terms)])
+    model_based, robust = square - projection @ cross, efficient @ products @ efficient.T
+    # What is left when g takes one value at every informative event is rounding, not information.
+    usable = (np.array(fit.status) == "ok") & (np.diag(model_based) > 1e-9 * np.diag(square))
+    tests = [np.eye(terms)[[k] if usable[k] else []] for k in range(terms)] + [np.eye(terms)[usable]]
+    return [
+        {"model": wald(test, totals[terms:], model_based), "robust": wald(test, totals[terms:], robust)}
+        for test in tests
+    ]
+
+
+def _maximise(model: Model, likelihood: Likelihood) -> Fit:
+    solution = newton.maximise(likelihood, np.zeros((1, model.terms)), model.span)
+    fit = Fit.failed("not_converged", model.terms)
+    if (solution.status == newton.NOT_CONVERGED).all():
+        return fit
+    final = likelihood.evaluate(solution.beta, _ONLY)
+    fit.status = [newton.STATUS_NAMES[code] for code in solution.status[0]]
+    fit.beta, fit.variance = solution.beta[0], newton.variance(final.information[0], solution.fixed[0])
+    fit.null_loglik, fit.loglik = float(solution.start_loglik[0]), float(final.loglik[0])
+    fit.df = int((~solution.fixed).sum())
+    return fit
+
+
+def fit_models(shards: Shards, models: Sequence[Model]) -> list[Fit]:
+    """Models on a grid share two passes over the rows; each of the others takes two more for a step."""
+    events = shards.events
+    fits = [Fit.failed("no_events", model.terms) for model in models]
+    wanted = {i: model for i, model in enumerate(models) if (model.lines_of(events) >= 0).any()}
+    gridded = {("fit", i): model for i, model in wanted.items() if model.suits_grid(shards.rows)}
+    gridded |= {("all", i): follow_model(model) for i, model in wanted.items() if model.test_proportionality}
+    counts = dict(zip(gridded, at_risk_counts(shards, list(gridded.values())), strict=True))
+
+    tables, informations = {}, {}
+    for i, model in wanted.items():
+        likelihood: Likelihood = RowLikelihood(model, shards)
+        if ("fit", i) in counts:
+            single = Events(events.slot, events.pattern, events.count[None])
+            likelihood = GridLikelihood(model, counts.pop(("fit", i))[None], single)
+        fits[i] = _maximise(model, likelihood)
+        if "ok" not in fits[i].status:
+            continue
+        weight = None
+        if model.test_proportionality:
+            weight = _time_transform(Follow.of(gridded["all", i], counts["all", i], events))
+        tables[i] = ScoreTables.of(model, fits[i].beta, likelihood.latest, weight)
+        if weight is not None:
+            beta = fits[i].beta[None]
+            informations[i] = [
+                likelihood.evaluate(beta, _ONLY, g).information[0] for g in (weight, weight**2)
+            ]
+
+    sums = shards.total(score_products, list(tables.values())) if tables else []
+    for i, (totals, products) in zip(tables, sums, strict=True):
+        fit, terms = fits[i], models[i].terms
+        fit.robust_variance = fit.variance @ products[:terms, :terms] @ fit.variance
+        if i in informations:
+            fit.proportionality = _proportionality(informations[i], fit, totals, products)
+    return fits
