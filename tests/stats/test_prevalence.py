@@ -84,12 +84,10 @@ def test_a_correlation_that_leaves_no_variance_is_taken_as_zero():
 
 
 def test_correlations_that_do_not_fit_together_still_give_a_covariance_matrix():
-    large = [[(True, True), (True, True), (False, False), (False, False)], [(False, True), (True, False)]]
-    found = arm(
-        large + [[(False, False)] * 2, [(False, True)] * 2, [(False, True)] * 6 + [(True, False)] * 6]
-    )
-    assert found.cross_correlation == -1
-    assert np.linalg.eigvalsh(found.moments(lambda affected, total: affected / total)[2]).min() > -1e-15
+    found = arm([[(0, 1), (1, 0)], [(1, 1), (0, 0), (0, 1)]])
+    matrix = found.moments(lambda affected, total: affected / total)[2]
+    # Left alone, the two shares would correlate at -1.27.
+    assert matrix[0, 1] / math.sqrt(matrix[0, 0] * matrix[1, 1]) == pytest.approx(-1)
 
 
 def test_relatives_who_all_follow_their_proband_identify_nothing():
