@@ -63,7 +63,7 @@ def _show(result: Mapping[str, Any]) -> None:
 
 def command(
     counts: Annotated[
-        str | None, typer.Argument(metavar="[COUNTS]", help="A table with a row for each group or age band.")
+        str | None, typer.Argument(metavar="COUNTS", help="A table with a row for each group or age band.")
     ] = None,
     relatives: Annotated[
         str | None, typer.Option(metavar="AFFECTED/TOTAL", help="Relatives of the affected, such as 55/297.")
