@@ -61,18 +61,22 @@ class Coding:
         return self.given(first, second, unknown) if first and second else None
 
 
+def _spellings(words: str) -> tuple[str, ...]:
+    return tuple(words.split())
+
+
 SEX = Coding(
     "sex",
-    tuple("1 m male man men boy mand mann mies pojke dreng gutt".split()),
-    tuple("2 f k w n female woman women girl kvinna kvinde kvinne nainen flicka pige jente".split()),
+    _spellings("1 m male man men boy mand mann mies pojke dreng gutt"),
+    _spellings("2 f k w n female woman women girl kvinna kvinde kvinne nainen flicka pige jente"),
     (*_UNKNOWN, "other", "not known"),
     "{ male = 1, female = 0, unknown = 9 }",
 )
 ZYGOSITY = Coding(
     "zygosity",
-    tuple("1 mz mzm mzf monozygotic monozygote monozygot identical".split()),
-    tuple("2 dz dzm dzf dzss ssdz dzos osdz os dos dizygotic dizygote dizygot fraternal".split()),
-    # Twin registries use 3 and 4 for "unknown" and "opposite sex", in either order; sex itself shows the latter.
+    _spellings("1 mz mzm mzf monozygotic monozygote monozygot identical"),
+    _spellings("2 dz dzm dzf dzss ssdz dzos osdz os dos dizygotic dizygote dizygot fraternal"),
+    # Twin registries use 3 and 4 for "unknown" and "opposite sex", either way round. Sex shows the latter.
     (*_UNKNOWN, "3", "4", "uz", "xz", "singleton"),
     "{ mz = 1, dz = 0, unknown = 9 }",
 )

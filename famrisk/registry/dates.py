@@ -24,7 +24,8 @@ _MONTH = {
     for name in names.split()
     for spelling in (name, name[:3], name[:4])
 }
-_TIME = r"(?i)(?:t|:|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[ap]m)? *(?:z|[a-z]{3,4})?(?:[+-]\d\d?(?::?\d\d)?)?$"
+_CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[ap]m)?"
+_TIME = rf"(?i)(?:t|:|,? +){_CLOCK} *(?:z|[a-z]{{3,4}})?(?:[+-]\d\d?(?::?\d\d)?)?$"
 _ZONED = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*(Z|UTC|[+-]\d\d(:?\d\d)?)$"
 _IN_UTC = r":\d\d(\.\d+)? ?(Z|UTC|\+00(:?00)?)$"
 _DAY_AND_MONTH = r"^(?P<first>\d\d?)[-/. ]+(?P<second>\d\d?)[-/. ]+\d{4}$"
@@ -269,7 +270,7 @@ def settle_dates(
         notes.append(f"{where}: times in UTC were cut to their date in UTC. For local dates, set time_zone.")
     elif given.zone is None and "eve" in signs:
         raise InputError(
-            f"{where}: its times are late evening in UTC, and look like the next day's midnight in local time. "
+            f"{where}: its times are late evening in UTC, and look like the next local midnight. "
             'Set time_zone, such as "Europe/Stockholm", or "UTC" to keep the dates as they stand.'
         )
     if given.order or "either" not in signs:
@@ -277,8 +278,8 @@ def settle_dates(
     orders = signs & {"dmy", "mdy"}
     if len(orders) == 2:
         raise InputError(
-            f"{where}: some dates have the day first and some the month. Write them one way, or make each kind "
-            "of file a source with its own date_order."
+            f"{where}: some dates have the day first and some the month. Write them one way, or make "
+            "each kind of file a source with its own date_order."
         )
     shown = orders or beside & {"dmy", "mdy"}
     if len(shown) != 1:

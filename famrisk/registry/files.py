@@ -79,7 +79,8 @@ def _is_hidden(relative: str) -> bool:
 def _data_files(folder: str, inside: list[str]) -> tuple[list[str], list[str]]:
     """A folder's data files, and the visible files that are passed over."""
     visible = [path for path in inside if not _is_hidden(path[len(folder) :].replace(os.sep, "/"))]
-    data, others = [], []
+    data: list[str] = []
+    others: list[str] = []
     for path in visible:
         name = posixpath.basename(path.replace(os.sep, "/")).lower()
         is_data = (_DATA_SUFFIX.search(name) or "." not in name) and not name.startswith("readme")

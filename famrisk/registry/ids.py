@@ -178,3 +178,8 @@ def _spelled_keys(text: pa.Array, as_text: bool, parent: bool) -> tuple[np.ndarr
         keys[doubtful[keys[doubtful] == 0]] = hash_text(pa.array(["0"]))[0]
     keys[doubtful[matches(spelled, r"^(-0*1|[0 .-]+)$" if parent else r"^-0*1$")]] = 0
     return keys, pc.if_else((plain & (keys > 0)) | (keys == 0), pa.scalar(None, pa.string()), text)
+
+
+def count_negative(column: Column, keys: np.ndarray) -> int:
+    """The rows whose id is a negative number, and was taken for somebody."""
+    return int(np.count_nonzero(mask(pc.starts_with(column.values.cast(pa.string()), "-")) & (keys != 0)))

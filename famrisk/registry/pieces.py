@@ -158,7 +158,9 @@ class Rows:
             empty = np.flatnonzero(blank) if empty is None else empty[blank]
             if not len(empty):
                 return
-        self.exclude(np.isin(np.arange(len(self)), empty), "empty_row")
+        bad = np.zeros(len(self), bool)
+        bad[empty] = True
+        self.exclude(bad, "empty_row")
 
     def apply_filters(self) -> None:
         if self.source.filters:

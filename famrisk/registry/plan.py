@@ -89,12 +89,13 @@ def _match_as_text(
         where = deciding[0].where(ours)
         if numeric := _stored_as_numbers(tables, columns):
             raise InputError(
-                f"{where}: ids have leading zeros and differ in width, so 007 and 7 may be two ids; but {numeric} "
-                'holds numbers, which have no leading zeros. Under [registry], set id_match = "number" if the '
+                f"{where}: ids have leading zeros and differ in width, so 007 and 7 may be two ids; "
+                f"but {numeric} holds numbers, which have no leading zeros. "
+                'Under [registry], set id_match = "number" if the '
                 'zeros mean nothing, or id_match = "text" to link the numbers only to ids without them.'
             )
         notes.append(
-            f"{where}: ids have leading zeros and differ in width, so they are matched as text: 007 is not 7. "
+            f"{where}: ids have leading zeros and differ in width, so they match as text: 007 is not 7. "
             'If the zeros mean nothing, set id_match = "number".'
         )
         return True
@@ -116,8 +117,8 @@ def _settle_covariates(
         if name not in categorical:
             if "number" in signs and not is_numeric(signs):
                 raise InputError(
-                    f"{where}: holds both numbers and text. If its values are categories, list it in the model's "
-                    "`categorical`; if not, write numbers and leave unknown ones empty."
+                    f"{where}: holds both numbers and text. If its values are categories, list it in "
+                    "`categorical` under [model]; if not, write numbers and leave unknown ones empty."
                 )
             if any(pa.types.is_temporal(source.type_of(ours)) for table in tables for source in table.files):
                 raise InputError(f"{where}: holds dates. As a covariate, give it as a number or a category.")

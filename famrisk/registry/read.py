@@ -10,7 +10,7 @@ from famrisk.registry.coded import parse_coded
 from famrisk.registry.codes import Matcher
 from famrisk.registry.column import Column
 from famrisk.registry.dates import MISSING, Dates, parse_dates
-from famrisk.registry.ids import registry_keys
+from famrisk.registry.ids import count_negative, registry_keys
 from famrisk.registry.numbers import parse_numbers
 from famrisk.registry.pieces import Piece, Rows, Rules, read_rows
 
@@ -86,6 +86,10 @@ def read_persons(piece: Piece) -> Iterator[Batch]:
             columns[parent], _ = registry_keys(
                 column, rules.ids_as_text, parent=True, unknown=rules.unknown_ids
             )
+            if (
+                columns[parent].min(initial=0) < 0
+            ):  # such as -9, which is likelier a placeholder than a person
+                rows.note(f"negative_{parent}_id", count_negative(column, columns[parent]))
         none = pa.nulls(len(rows), pa.int32())
         birth = _dates(rows, "birth_date", rules)
         columns["birth"] = _days(birth.days)

@@ -280,7 +280,7 @@ def _from_files(
     united = {theirs: _unite(chunks) for theirs, chunks in parts.items()}
     if skipped.any():
         united = {theirs: values.filter(~skipped) for theirs, values in united.items()}
-    table = Table(name, files[0].names, found, united, len(skipped) - np.count_nonzero(skipped), decimal)
+    table = Table(name, files[0].names, found, united, int((~skipped).sum()), decimal)
     table._dot_may_group = any(file.dot_may_group for file in files)
     table.notes += [note for file in files for note in file.notes]
     if skipped.any():

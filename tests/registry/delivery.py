@@ -7,7 +7,9 @@ from datetime import date
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 
+from famrisk.errors import InputError
 from famrisk.registry.plan import plan_registry
 from famrisk.registry.read import read_contact_codes, read_contact_dates, read_diagnoses, read_persons
 from famrisk.registry.settings import RegistrySettings
@@ -109,3 +111,13 @@ def deliver(folder, suffix=".parquet", persons=None, diagnoses=None, **keys):
         diagnoses=write(folder / f"diagnoses{suffix}", DIAGNOSES | (diagnoses or {})),
         **keys,
     )
+
+
+def refusal(action, *words):
+    """The message of the InputError that `action` must raise: with these words, and nothing chained."""
+    with pytest.raises(InputError) as caught:
+        action()
+    assert caught.value.__cause__ is None and caught.value.__context__ is None
+    for word in words:
+        assert word in str(caught.value)
+    return str(caught.value)
