@@ -1,0 +1,107 @@
+"""Look up children's parents: multiple births, grandparent couples, and the pedigree's checks."""
+
+import numpy as np
+import pyarrow as pa
+
+from famrisk.dates import NEVER
+from famrisk.hashing import mix_pair
+from famrisk.pairs.cohort import Audit
+from famrisk.pairs.columns import find, pick, run_sizes, run_starts, values, with_columns
+
+IDENTITY = ["key", "label", "mother", "father", "birth"]  # what a parent lends, and a problem file shows
+
+
+def couple_keys(mother: np.ndarray, father: np.ndarray) -> np.ndarray:
+    """One 64-bit key for two known parents, else 0."""
+    return np.where((mother != 0) & (father != 0), mix_pair(mother, father).view(np.int64), 0)
+
+
+def mark_multiple_births(children: pa.Table) -> pa.Table:
+    """Add `multiple`, and sort by mother. All of a mother's children must be here."""
+    children = children.take(np.lexsort((values(children, "birth"), values(children, "mother"))))
+    mother, birth = values(children, "mother"), values(children, "birth")
+    together = (
+        ~run_starts(mother)[1:]
+        & (mother[1:] != 0)
+        & (birth[1:] != NEVER)
+        & (np.diff(birth.astype(np.int64)) <= 1)
+    )
+    multiple = np.zeros(len(children), dtype=bool)
+    multiple[1:] |= together
+    multiple[:-1] |= together
+    return with_columns(children, multiple=multiple)
+
+
+def largest_family(table: pa.Table, column: str, limit: int, audit: Audit) -> int:
+    """The most rows that share a known value of `column`. Families above the limit are a problem."""
+    group = values(table, column)
+    ordered = np.sort(group[group != 0])
+    sizes = run_sizes(ordered)
+    oversized = ordered[run_starts(ordered)][sizes > limit]
+    if len(oversized):
+        shown = table.select([name for name in table.column_names if name in IDENTITY])
+        audit.check("oversized_family", shown, np.isin(group, oversized), prefix="rows")
+    return int(sizes.max(initial=0))
+
+
+def add_parent(
+    children: pa.Table, role: str, parents: pa.Table, histories: pa.Table, audit: Audit
+) -> pa.Table:
+    """Add `<role>_couple`, `<role>_birth` and `<role>_history_<i>` from tables in order of key."""
+    key, birth, parent = (values(children, name) for name in ("key", "birth", role))
+    found = find(values(parents, "key"), parent)
+    grandmother, grandfather = (pick(values(parents, name), found, 0) for name in ("mother", "father"))
+    parent_birth = pick(values(parents, "birth"), found, NEVER)
+    shown = children.select(IDENTITY)
+    own_grandparent = (grandmother == key) | (grandfather == key)
+    younger = (parent_birth != NEVER) & (parent_birth >= birth)
+    for name, bad in (("own_grandparent", own_grandparent), ("parent_younger_than_child", younger)):
+        # A child counts once, though both parents be at fault.
+        audit.check(name, shown, bad & ~values(children, name) if name in children.column_names else bad)
+    added = {
+        f"{role}_couple": couple_keys(grandmother, grandfather),
+        f"{role}_birth": np.where(younger, NEVER, parent_birth),
+        "own_grandparent": own_grandparent,
+        "parent_younger_than_child": younger,
+    }
+    diagnosed = find(values(histories, "key"), parent) if histories.num_columns > 1 else found
+    for name in histories.column_names[1:]:
+        added[f"{role}_{name}"] = pick(values(histories, name), diagnosed, NEVER) < birth
+    return with_columns(children, **added)
+
+
+def check_both_roles(children: pa.Table, mothers: np.ndarray, audit: Audit) -> None:
+    """Count the fathers of these children who are among the sorted `mothers` too."""
+    father = values(children, "father")
+    both = find(mothers, father)[1] & (father != 0)
+    audit.check("mother_and_father", children.select(IDENTITY), both, prefix="rows")
+    audit.count("check:mother_and_father", len(np.unique(father[both])))
+
+
+def by_couple(members: pa.Table) -> pa.Table:
+    """Each member once for each known grandparent couple, which is the row's `group`."""
+    maternal, paternal = values(members, "mother_couple"), values(members, "father_couple")
+    first, second = np.flatnonzero(maternal), np.flatnonzero((paternal != 0) & (paternal != maternal))
+    group = np.concatenate([maternal[first], paternal[second]])
+    return with_columns(members.take(np.concatenate([first, second])), group=group)
+
+
+def mother_links(members: pa.Table) -> np.ndarray:
+    """(links, 2): mothers who have a child with the same father. All of a father's children must be here."""
+    father, mother = values(members, "father"), values(members, "mother")
+    known = np.flatnonzero((father != 0) & (mother != 0))
+    order = known[np.argsort(couple_keys(mother, father)[known])]
+    order = order[np.argsort(father[order], kind="stable")]
+    linked = np.flatnonzero(~run_starts(father[order]) & run_starts(mother[order]))
+    return np.column_stack([mother[order[linked - 1]], mother[order[linked]]])
+
+
+def kindreds(links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The linked mothers in order, and the smallest mother that a chain of links joins each one to."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    mothers, ends = np.unique(links.ravel(), return_inverse=True)
+    graph = coo_array((np.ones(len(links)), (ends[0::2], ends[1::2])), shape=(len(mothers), len(mothers)))
+    component = connected_components(graph, directed=False)[1]
+    return mothers, mothers[np.unique(component, return_index=True)[1]][component]
