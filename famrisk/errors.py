@@ -7,3 +7,7 @@ class FamriskError(Exception):
 
 class InputError(FamriskError, ValueError):
     """Bad input. The message names the file, the column and the cure. The command exits with 2."""
+
+
+class PassingFault(FamriskError):
+    """A failure that may be gone on the next try, so that a stage is worth retrying."""

@@ -1,0 +1,20 @@
+from typing import Annotated
+
+import typer
+
+from famrisk.cli.options import SchedulerOption, StudyArgument, WorkersOption
+
+
+def command(
+    study: StudyArgument,
+    out: Annotated[str, typer.Option(help="The dataset's folder. It holds the registry's ids.")],
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Write a study's pair rows as Parquet, for R or Stata."""
+    from famrisk.pipeline.entry import write_pairs
+    from famrisk.pipeline.failures import outcome_of, value_of
+    from famrisk.pipeline.runner import Where
+
+    rows = value_of(outcome_of(write_pairs, study, out, Where(workers, scheduler)))
+    print(f"{rows:,} rows in {out}")

@@ -1,0 +1,78 @@
+"""Warnings about the estimates, in plain words. Texts hold no counts, so export/ may show them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from famrisk.pipeline.accounting import warning
+
+Record = dict[str, Any]
+FEW_FAMILIES = 20  # with an exposed event; docs/validation.md shows the coverage on either side
+_FEW_AT_RISK = 10
+_MANY_SAME_DAY = 0.05  # same-day pairs for each exposed event
+_NOTED_STATUSES = {
+    "constant_covariate": "a covariate has one value only",
+    "collinear_covariate": "a covariate is determined by the others, or by the exposure",
+    "infinite_coefficient": "the likelihood has no maximum, as when every event is exposed",
+    "not_converged": "the fit did not converge",
+    "no_complete_rows": "every row lacks a covariate",
+    "single_family": "all rows are from one family",
+}
+
+
+def _label(record: Record, *keys: str) -> dict[str, str]:
+    return {key: record[key] for key in ("outcome", "design", "relation", *keys)}
+
+
+def _about_fit(fit: Record) -> Iterator[Record]:
+    about = _label(fit, "model")
+    if fit["status"] in _NOTED_STATUSES:
+        yield warning(fit["status"], f"No estimate: {_NOTED_STATUSES[fit['status']]}.", **about)
+    if fit["status"] != "ok":
+        return
+    if fit["excluded_rows"]:
+        yield warning(
+            "missing_covariate",
+            "Rows whose person lacks a covariate were left out.",
+            fit["excluded_rows"],
+            **about,
+        )
+    if fit["eventless_levels"] or any(term["status"] != "ok" for term in fit["terms"]):
+        text = (
+            "A covariate has no finite coefficient, since a level has no event. Those rows carry no weight."
+        )
+        yield warning("eventless_level", text, **about)
+    test = fit["proportional_hazards"]["exposed"]["robust"]
+    if test and test["p_value"] < 0.01:
+        text = "The relative risk changes with age (robust test, p < 0.01), so the estimate is an average over ages."
+        yield warning("not_proportional", text, **about)
+    if fit["bootstrap"]["failed"]:
+        text = "Bootstrap replicates gave no estimate, and were left out of the interval."
+        yield warning("failed_replicates", text, fit["bootstrap"]["failed"], **about)
+
+
+def _about_rows(rates: Record) -> Iterator[Record]:
+    if 0 < rates["exposed_event_families"] < FEW_FAMILIES:
+        text = "Few families have an exposed event, so the intervals may cover less often than 95%."
+        yield warning("few_exposed_families", text, **_label(rates))
+    if rates["same_day_pairs"] > _MANY_SAME_DAY * rates["exposed"]["events"]:
+        text = (
+            "Pairs were diagnosed on the same day. Both events count as unexposed, which lowers the estimate."
+        )
+        yield warning("same_day_pairs", text, rates["same_day_pairs"], **_label(rates))
+
+
+def cautions(results: Record) -> list[Record]:
+    found = [caution for fit in results["recurrence"] for caution in _about_fit(fit)]
+    found += [caution for rates in results["rates"] for caution in _about_rows(rates)]
+    for curve in results["incidence"]:
+        if curve["exposure"] == "exposed" and any(
+            (p["fewest_at_risk"] or _FEW_AT_RISK) < _FEW_AT_RISK for p in curve["points"]
+        ):
+            text = "The absolute risk of the exposed takes a step where few were at risk, and is unstable from there on."
+            found.append(warning("thin_risk_set", text, **_label(curve)))
+    if any(results["flow"]["pairs"]["unclassified"].values()):
+        text = "Sibling pairs fit no relation, for an unknown parent or zygosity, and were left out."
+        found.append(
+            warning("unclassified_pairs", text, sum(results["flow"]["pairs"]["unclassified"].values()))
+        )
+    return found

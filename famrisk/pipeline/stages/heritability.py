@@ -1,0 +1,201 @@
+"""The liability-threshold models, from unordered sibling pairs reduced to counts.
+
+The bootstrap resamples *kindreds*: mothers joined by any chain of shared fathers, with all their children.
+Every pair of twins, full siblings or half siblings lies in one kindred, so pairs that overlap move together.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from famrisk.dates import NEVER
+from famrisk.pairs import pedigree
+from famrisk.pairs.columns import find, pick, values
+from famrisk.pairs.covariates import Coding
+from famrisk.pipeline import problems, replicates
+from famrisk.pipeline.context import Run
+from famrisk.pipeline.replicates import Draws, Series
+from famrisk.pipeline.shards import grouped, read_parquet, write_parquet
+from famrisk.pipeline.stages.link import members_of
+from famrisk.pipeline.stages.pairs import Pedigree, coding_of
+from famrisk.pipeline.store import Folder
+from famrisk.stats import liability
+from famrisk.stats.liability.table import distinct_rows
+from famrisk.stats.resample import BLOCK, resampled_cells
+from famrisk.study import Study
+
+_ENTRIES_PER_TASK = 20_000_000
+_TALLY_CELLS = 2**23
+
+
+def _write_kindreds(source: Pedigree, folder: Folder, _: None) -> None:
+    """Only the few mothers who share a father with another meet in this one task."""
+    links = [
+        pedigree.mother_links(members_of(source.folder, source.partitions, "father", p))
+        for p in range(source.partitions)
+    ]
+    mothers, kindred = pedigree.kindreds(np.vstack(links))
+    write_parquet(folder, "kindreds", {"mother": mothers, "kindred": kindred})
+
+
+@dataclass(frozen=True, repr=False)
+class _Siblings:
+    study: Study
+    source: Pedigree
+    coding: Coding
+    folder: Folder
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """A cell's `key` numbers its relation, both members' profiles and both statuses."""
+        return len(liability.RELATIONS), self.coding.profiles, self.coding.profiles, 2, 2
+
+    def reduce(self, job: tuple[str, int]) -> dict[str, Any]:
+        """Write one shard's distinct cells, and how many pairs each kindred has in each."""
+        members, related = self.source.load(job)
+        found = [
+            (liability.RELATIONS.index(name), p.unordered())
+            for name, p in related
+            if name in liability.RELATIONS
+        ]
+        relation = np.concatenate([np.full(len(pairs), number) for number, pairs in found])
+        elder, younger = (
+            np.concatenate([getattr(p, side) for _, p in found]) for side in ("proband", "person")
+        )
+        profile = self.coding.profile(members, self.study)
+        complete = np.ones(len(members), dtype=bool)
+        for name, digits in self.coding.profile_digits(profile).items():
+            complete &= digits < self.coding[name].levels
+        kept = complete[elder] & complete[younger]
+        relation, elder, younger = relation[kept], elder[kept], younger[kept]
+
+        lookup, mother = read_parquet(self.folder, "kindreds"), values(members, "mother")
+        linked = find(lookup["mother"], mother)
+        kindred = np.where(linked[1], pick(lookup["kindred"], linked, 0), mother)[younger]
+        x = [
+            variable.floats(members)[side] for side in (elder, younger) for variable in self.coding.continuous
+        ]
+        shard = f"{job[0]}-{job[1]}"
+        for number, outcome in enumerate(self.study.outcomes):
+            status = (values(members, self.study.onset_columns(outcome)[0]) != NEVER) * 1
+            parts = (relation, profile[elder], profile[younger], status[elder], status[younger])
+            columns = [np.ravel_multi_index(parts, self._shape), *x]
+            first, cell = distinct_rows(columns)
+            cells = {f"c{i}": column[first] for i, column in enumerate(columns)}
+            write_parquet(self.folder, f"cells-{number}-{shard}", cells | {"count": np.bincount(cell)})
+            write_parquet(
+                self.folder, f"pairs-{number}-{shard}", {"cell": cell.astype(np.int32), "kindred": kindred}
+            )
+        return {"shard": shard, "counts": {"pairs": len(relation), "excluded_pairs": int((~kept).sum())}}
+
+    def _terms(self, profiles: np.ndarray, x: list[np.ndarray]) -> dict[str, np.ndarray]:
+        """Of both members, stacked. A label's first level that occurs is its reference."""
+        terms, digits = {}, self.coding.profile_digits(profiles)
+        continuous = iter(x)
+        for variable in self.coding.variables:
+            own = digits[variable.name]
+            if variable.labels is not None:
+                terms |= {f"{variable.name}={variable.labels[k]}": own == k for k in np.unique(own)[1:]}
+            else:
+                terms[variable.name] = (
+                    next(continuous) if variable.continuous else np.array(variable.numbers)[own]
+                )
+        return terms
+
+    def _table(self, number: int) -> liability.PairTable:
+        count, key, *x = read_parquet(self.folder, f"table-{number}").values()
+        relation, first, second, status1, status2 = np.unravel_index(key, self._shape)
+        half = len(x) // 2
+        terms = self._terms(
+            np.concatenate([first, second]), list(map(np.concatenate, zip(x[:half], x[half:], strict=True)))
+        )
+        x1, x2 = np.split(np.column_stack([np.zeros((2 * len(key), 0)), *terms.values()]), 2)
+        return liability.PairTable(relation, x1, x2, status1, status2, count, list(terms))
+
+    def analyse(self, shards: list[str], number: int) -> dict[str, Any]:
+        """Join the shards' cells into one table, note where each shard's lie in it, and fit it."""
+        parts = [read_parquet(self.folder, f"cells-{number}-{shard}") for shard in shards]
+        *columns, count = (np.concatenate([part[name] for part in parts]) for name in parts[0])
+        first, line = distinct_rows(columns)
+        table = {
+            "count": np.bincount(line, count),
+            **{f"c{i}": column[first] for i, column in enumerate(columns)},
+        }
+        write_parquet(self.folder, f"table-{number}", table)
+        ends = np.cumsum([len(part["count"]) for part in parts])
+        for shard, lines in zip(shards, np.split(line, ends[:-1]), strict=True):
+            write_parquet(self.folder, f"lines-{number}-{shard}", {"line": lines})
+        return {"summary": liability.analyse(self._table(number)), "cells": len(first)}
+
+    def tally(self, number: int, cells: int, seed: int, block: range, shards: list[str]) -> np.ndarray:
+        total = np.zeros((cells, len(block)), dtype=np.int64)
+        for shard in shards:
+            pairs, lines = (
+                read_parquet(self.folder, f"{kind}-{number}-{shard}") for kind in ("pairs", "lines")
+            )
+            each, ones = np.arange(len(pairs["cell"])), np.ones(len(pairs["cell"]))
+            total += resampled_cells(
+                lines["line"][pairs["cell"]], each, ones, pairs["kindred"], cells, seed, block
+            )
+        return total
+
+    def refit(self, number: int, summary: dict[str, Any], counts: np.ndarray) -> Draws:
+        return {"components": liability.refit(self._table(number), summary, counts)}
+
+
+def heritability(run: Run) -> None:
+    study, source = run.study, Pedigree.of(run)
+    assert study.heritability
+    run.found["heritability"] = []
+    covariates, seed = study.heritability.covariates, study.bootstrap.seed
+    coding = coding_of(run, covariates)
+
+    def fit(folder: Folder) -> dict[str, Any]:
+        siblings = _Siblings(study, source, coding, folder)
+        run.tasks.map(partial(_write_kindreds, source, folder), [None])
+        reports = run.tasks.map(siblings.reduce, source.jobs(["mother", "father"]))
+        sizes = {report["shard"]: report["counts"]["pairs"] for report in reports}
+        fits = run.tasks.map(partial(siblings.analyse, list(sizes)), range(len(study.outcomes)))
+        return {
+            "sizes": sizes,
+            "fits": fits,
+            "counts": problems.summed(report["counts"] for report in reports),
+        }
+
+    settings = (run.done["link"].key, study.outcomes, covariates, study.model.birth_period_years)
+    done = run.checkpoint("heritability", settings, fit)
+    siblings, sizes, fits = (
+        _Siblings(study, source, coding, done.folder),
+        done.value["sizes"],
+        done.value["fits"],
+    )
+    groups = grouped(list(sizes), list(sizes.values()), _ENTRIES_PER_TASK)
+
+    def series(number: int) -> Series:
+        cells, refit = fits[number]["cells"], partial(siblings.refit, number, fits[number]["summary"])
+
+        def compute(block: range) -> Draws:
+            return run.tasks.total(partial(siblings.tally, number, cells, seed, block), groups, refit)
+
+        return Series(f"{number}-seed{seed}", max(1, min(2 * BLOCK, _TALLY_CELLS // cells)), compute)
+
+    count = (
+        study.bootstrap.replicates if study.heritability.replicates is None else study.heritability.replicates
+    )
+    wanted = {
+        number: series(number)
+        for number, found in enumerate(fits)
+        if count and found["summary"]["status"] == "ok"
+    }
+    draws, run.new_replicates["heritability"] = replicates.draw(
+        run.tasks, done.folder, list(wanted.values()), count
+    )
+    for number, outcome in enumerate(study.outcomes):
+        summary = fits[number]["summary"]
+        if number in wanted:
+            summary = liability.add_bootstrap(summary, draws[wanted[number].name]["components"])
+        run.found["heritability"].append(
+            {"outcome": outcome, "covariates": covariates, **summary, **done.value["counts"]}
+        )
