@@ -237,14 +237,14 @@ def needs_date_signs(kind: pa.DataType, rules: DateRules) -> bool:
 def date_signs(column: Column) -> set[str]:
     """What a column's values show. The signs of its parts unite to those of the whole.
 
-    dmy, mdy, either (both fit and differ); eve (21, 22 or 23 o'clock UTC sharp), timed (other UTC times).
+    dmy, mdy, either (both fit and differ); eve (21, 22 or 23 o'clock UTC sharp), timed (earlier in the day).
     """
     values, signs = column.values, {}
     if pa.types.is_timestamp(values.type):
         seconds = values.drop_null().cast(pa.timestamp("s", "UTC"), safe=False).view(pa.int64()).to_numpy()
         clock = seconds[seconds < _LAST * 86400] % 86400
         eve = (clock >= 21 * 3600) & (clock % 3600 == 0)
-        signs = {"eve": eve, "timed": ~eve & (clock > 0)}
+        signs = {"eve": eve, "timed": (clock > 0) & (clock < 21 * 3600)}
     elif is_text(values.type) and _typed_days(values, None) is None:
         text = column.distinct()[0].text(NO_VALUE)
         in_utc = text.filter(matches(text, _IN_UTC) & ~mask(pc.starts_with(text, "9999")))
@@ -254,7 +254,7 @@ def date_signs(column: Column) -> set[str]:
         first, second = (found.field(name).cast(pa.int32()).to_numpy() for name in ("first", "second"))
         signs = {
             "eve": eve,
-            "timed": ~eve & ~matches(in_utc, r"[T ]00:00(:00(\.0+)?)?[ ZU+]"),
+            "timed": ~matches(in_utc, r"[T ](2[123]:|00:00(:00(\.0+)?)?[ ZU+])"),
             "dmy": (first > 12) & (first <= 31) & (second <= 12),
             "mdy": (second > 12) & (second <= 31) & (first <= 12),
             "either": first != second,
@@ -287,7 +287,7 @@ def settle_dates(
             f"{where}: cannot tell whether the day or the month comes first. "
             'Set date_order = "dmy" (31/12/2009) or "mdy" (12/31/2009) under [registry].'
         )
-    order = shown.pop()
+    (order,) = shown
     basis = "its values show" if orders else "the table's other dates show"
     notes.append(f"{where}: read with the {'day' if order == 'dmy' else 'month'} first, as {basis}.")
     return DateRules(order, given.origin, given.zone)

@@ -21,6 +21,7 @@ from famrisk.registry.column import PADDING, describe_rows
 BLOCK_BYTES = 16 << 20
 _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 200
+_TOTALS = ("total", "totals", "grand total", "sum", "totalt", "summa", "i alt", "yhteensä")
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 _PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
@@ -62,7 +63,7 @@ def _encoding(head: bytes, given: str | None, file: str, notes: list[str]) -> st
     even, odd = head[0:200:2].count(0), head[1:200:2].count(0)
     if max(even, odd) > len(head[:200]) / 4 and min(even, odd) == 0:
         return "utf-16-be" if even else "utf-16-le"
-    if b"\x00" in head[:1024]:
+    if head[:4096].count(0) > 3:
         raise InputError(f"{file} is in no format that famrisk reads. Save it as Parquet or CSV.")
     if "\ufffd" in codecs.getincrementaldecoder("utf-8")("replace").decode(head):
         notes.append(f"{file} is not UTF-8, and was read as Windows-1252. If it is not, set `encoding`.")
@@ -197,7 +198,7 @@ def _ragged(block: bytes, layout: Layout, file: str, first_row: int) -> InputErr
 
 def read(raw: IO[bytes], file: str, layout: Layout, places: list[int]) -> Iterator[pa.Table]:
     """The columns at these places. An empty line is a row of nulls, so that it can be counted."""
-    first_row, skip = 0, layout.skip
+    first_row, skip, last_line = 0, layout.skip, ""
     for block in _whole_rows(_as_utf8(_unpacked(raw), layout.encoding, BLOCK_BYTES)):
         while skip and block:
             found = _LINE_END.search(block)
@@ -213,7 +214,18 @@ def read(raw: IO[bytes], file: str, layout: Layout, places: list[int]) -> Iterat
         if b'"' in block and block.count(b'"') % 2 and _has_open_quote(block, layout, len(table)):
             raise InputError(f"{file} has a quote that never closes, or is truncated. Export it again.")
         first_row += len(table)
+        if tail := block[-10_000:].rstrip(b" \t\r\n,;|").splitlines():
+            last_line = tail[-1].decode(errors="replace")
         yield table
+    refuse_totals(_cells(last_line, layout.separator), file)
+
+
+def refuse_totals(last_row: Sequence[str], file: str) -> None:
+    """A spreadsheet's row of sums would pass for one more person."""
+    if next(filter(None, last_row), "").casefold().rstrip(":") in _TOTALS:
+        raise InputError(
+            f"{file} ends in a row of totals. Remove it or, if it is data, call it something else."
+        )
 
 
 def _has_open_quote(block: bytes, layout: Layout, rows: int) -> bool:

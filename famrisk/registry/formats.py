@@ -224,6 +224,7 @@ def _read(file: DataFile, names: list[str], groups: range, coded: Sequence[str])
                 yield pa.Table.from_batches([reader.get_batch(group)]).select(names)
         elif file.format == "xlsx":
             rows = _sheets(raw, only=file.sheet[0])[0][file.sheet[1] + 1 :]
+            delimited.refuse_totals(next(filter(any, reversed(rows)), []), file.name)
             cells = [[row[at] or None if at < len(row) else None for row in rows] for at in places]
             yield pa.table([pa.array(column, pa.string()) for column in cells], names=names)
         elif file.layout is not None:

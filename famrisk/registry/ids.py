@@ -1,6 +1,7 @@
 """Ids as exact 64-bit keys, equal whatever the type they were stored in."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,7 @@ from famrisk.hashing import mix
 from famrisk.registry.column import NO_VALUE, Column, is_text, mask, matches, try_cast
 
 _LOST = "ids stored as floating-point numbers too large to keep all their digits"
+_GROUPED = r"^[1-9]\d{0,2}((,\d{3})+|(\.\d{3})+|([ \x{a0}\x{202f}]\d{3})+)$"  # as a spreadsheet shows numbers
 _EXPORT = "Export the ids again from the source, as text or 64-bit integers."
 
 
@@ -35,10 +37,15 @@ def _all_digits(text: pa.Array) -> bool:
 
 
 def _id_text(column: Column) -> pa.Array:
-    """Ids as text, with what a passage through floating point added taken off again."""
+    """Ids as text, without what a spreadsheet or floating point added."""
     if _all_digits(column.values):
         return column.values
     text = column.text(NO_VALUE)
+    if is_text(column.values.type) and (grouped := matches(text, _GROUPED)).any():
+        column.refuse(
+            matches(text, r"^[1-9]\d{0,2}[.,]000$"), "ids like 1.000, which may be 1 or 1000", _EXPORT
+        )
+        text = pc.if_else(grouped, pc.replace_substring_regex(text, r"\D", ""), text)
     floating = matches(text, r"^-?\d+([.,]0+|([.,]\d+)?[eE]\+\d+)$")
     if not floating.any():
         return text
@@ -132,6 +139,14 @@ def group_keys(column: Column) -> tuple[np.ndarray, np.ndarray | None]:
     """Keys for clusters and families, where 0 and negative numbers are ordinary ids."""
     if (whole := whole_numbers(column)) is not None:
         return whole
+    values = column.values
+    if (
+        _all_digits(values)
+        and not (mask(pc.starts_with(values, "0")) & mask(pc.not_equal(values, "0"))).any()
+    ):
+        numbers = try_cast(values, pa.int64())
+        if numbers is not None:
+            return group_keys(replace(column, values=numbers))
     levels, places = column.distinct()
     text = _id_text(levels)
     signs = padding_signs(levels)

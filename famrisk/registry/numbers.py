@@ -1,12 +1,13 @@
 """Numbers written as text, with either decimal mark."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from famrisk.errors import InputError
 from famrisk.registry.column import (
-    BLANKS,
     NO_VALUE,
     Column,
     among,
@@ -19,6 +20,7 @@ from famrisk.registry.column import (
 
 YES = ("true", "yes", "ja", "kyllä")
 NO = ("false", "no", "nej", "nei", "ei")
+PLAIN = "Write plain numbers, without units or signs such as %, and leave unknown ones empty."
 _SPACES = " '’\u00a0\u202f\u2009"
 
 
@@ -36,11 +38,15 @@ def _number_text(column: Column) -> pa.Array:
 def number_signs(column: Column) -> set[str]:
     """What a column's values show. The signs of its parts unite to those of the whole.
 
-    number, text, truth (yes or no), word (such as "none": missing among numbers, a level among text),
+    number, text, truth (yes or no), unit (such as 5%), padded (such as 0180),
     "." and "," (only that decimal mark fits), ".?" and ",?" (such as 1.234, where both do).
     """
     if not is_text(column.values.type):
         return {"number"} if column.values.null_count < len(column) else set()
+    if len(column) > 1000 and (plain := plain_numbers(column.values)) is not None:
+        first = number_signs(replace(column, values=column.values[:1000]))
+        if {"number", "."} <= first or ("number" in first and plain.dtype.kind == "i"):
+            return first | ({"padded"} if matches(column.values, r"^0\d+$").any() else set())
     levels, _ = column.distinct()
     text = _number_text(levels)
     dot, comma, truth = matches(text, _pattern(".")), matches(text, _pattern(",")), among(text, YES + NO)
@@ -48,7 +54,8 @@ def number_signs(column: Column) -> set[str]:
         "number": dot | comma,
         "truth": truth,
         "text": mask(text.is_valid()) & ~(dot | comma | truth),
-        "word": mask(text.is_null()) & mask(levels.text(BLANKS).is_valid()),
+        "unit": matches(text, r"^[$€£] ?-?\d|\d ?(%|€|kr|kg|g|cm)$"),
+        "padded": matches(text, r"^0\d+$"),
         ".": dot & ~comma,
         ",": comma & ~dot,
         ".?": dot & comma & matches(text, r"\."),
@@ -92,7 +99,7 @@ def plain_numbers(text: pa.Array) -> np.ndarray | None:
     return None
 
 
-def parse_numbers(column: Column, mark: str = ".") -> np.ndarray:
+def parse_numbers(column: Column, mark: str = ".", cure: str = PLAIN) -> np.ndarray:
     """The column's own dtype, uncopied, when nothing is missing; else float64 with NaN."""
     values = column.values
     if pa.types.is_boolean(values.type):
@@ -110,7 +117,7 @@ def parse_numbers(column: Column, mark: str = ".") -> np.ndarray:
         numbers = quick
     else:
         levels, places = column.distinct()
-        numbers = _from_text(levels, mark)[places]
+        numbers = _from_text(levels, mark, cure)[places]
     return finite(numbers, column)
 
 
@@ -121,13 +128,13 @@ def finite(numbers: np.ndarray, column: Column) -> np.ndarray:
     return numbers.astype(np.float64, copy=False)
 
 
-def _from_text(column: Column, mark: str) -> np.ndarray:
+def _from_text(column: Column, mark: str, cure: str) -> np.ndarray:
     text = _number_text(column)
     text = pc.if_else(among(text, YES), "1", pc.if_else(among(text, NO), "0", text))
     column.refuse(
         mask(text.is_valid()) & ~matches(text, _pattern(mark)),
         f"text that is not a number with the decimal mark {mark!r}",
-        "Write plain numbers, without units or signs such as %, and leave unknown ones empty.",
+        cure,
     )
     text = pc.replace_substring_regex(text, f"[{_SPACES}{',' if mark == '.' else '.'}]|^\\+", "")
     return pc.replace_substring(text, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False)

@@ -114,15 +114,19 @@ def _settle_covariates(
         ours = f"cov_{name}"
         signs = set().union(*(table.signs.get(ours, set()) for table in tables))
         where = tables[0].where(ours)
-        if name not in categorical:
-            if "number" in signs and not is_numeric(signs):
-                raise InputError(
-                    f"{where}: holds both numbers and text. If its values are categories, list it in "
-                    "`categorical` under [model]; if not, write numbers and leave unknown ones empty."
-                )
-            if any(pa.types.is_temporal(source.type_of(ours)) for table in tables for source in table.files):
-                raise InputError(f"{where}: holds dates. As a covariate, give it as a number or a category.")
-        types[name] = "number" if name not in categorical and is_numeric(signs) else "text"
+        kinds = [source.type_of(ours) for table in tables for source in table.files]
+        if name not in categorical and any(map(pa.types.is_temporal, kinds)):
+            raise InputError(f"{where}: holds dates. As a covariate, give it as a number or a category.")
+        # Text among numbers is refused when it is read, where its rows are known.
+        types[name] = (
+            "number" if name not in categorical and ("number" in signs or is_numeric(signs)) else "text"
+        )
+        if types[name] == "number" and "padded" in signs:
+            notes.append(
+                f"{where}: has leading zeros, but was read as numbers. If codes, list it in `categorical`."
+            )
+        if types[name] == "text" and "unit" in signs:
+            notes.append(f"{where}: has units or signs such as %, so it was read as categories, not numbers.")
     for table in tables:
         numeric = [f"cov_{name}" for name in covariates if types[name] == "number"]
         beside = set().union(*(table.signs[ours] for ours in numeric))

@@ -11,7 +11,7 @@ from famrisk.registry.codes import Matcher
 from famrisk.registry.column import Column
 from famrisk.registry.dates import MISSING, Dates, parse_dates
 from famrisk.registry.ids import count_negative, registry_keys
-from famrisk.registry.numbers import parse_numbers
+from famrisk.registry.numbers import PLAIN, parse_numbers
 from famrisk.registry.pieces import Piece, Rows, Rules, read_rows
 
 SAMPLE_ROWS = 5000
@@ -72,7 +72,8 @@ def _covariate(column: Column, mark: str | None) -> pa.Array:
     if mark is None:
         levels, places = column.distinct()
         return levels.words().take(places)
-    numbers = parse_numbers(column, mark).astype(np.float64, copy=False)
+    cure = f"{PLAIN} If the values are categories, list the column in `categorical` under [model]."
+    numbers = parse_numbers(column, mark, cure).astype(np.float64, copy=False)
     return _nullable(numbers, ~np.isnan(numbers))
 
 

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from famrisk.errors import InputError
-from famrisk.registry import formats, names
-from famrisk.registry.column import NO_VALUE, PADDING, Column, among, is_text, mask, matches
+from famrisk.registry import arrays, formats, names
+from famrisk.registry.column import NO_VALUE, Column, among, is_text, mask, matches
 from famrisk.registry.files import locate, shown
 from famrisk.registry.ids import group_keys, whole_floats
 from famrisk.registry.numbers import NO, YES, decimal_mark, finite, is_numeric, number_signs, parse_numbers
@@ -129,14 +129,17 @@ class Table:
         if is_numeric(signs) or not signs:
             return parse_numbers(column, self._mark(name, column, signs))
         codes, levels = self.labels(name)
-        if "number" in signs:
-            numeric = matches(pa.array(levels, pa.string()), r"^[-+]?[\d.,]+$")
-            if numeric.sum() > max(10, len(levels) / 2):
-                bad = np.append(~numeric, False)[codes]
-                raise self.error(
-                    name, bad, "text among numbers", "Write numbers, or leave those cells empty."
-                )
-            self.notes.append(f"{self._where(name)} mixes numbers and text, and was read as categories.")
+        text = pa.array(levels, pa.string())
+        numeric = matches(text, r"^[-+]?[\d.,]+$")
+        # 1, 2 and 3+ are categories. Fractions, many numbers or a failed formula mean a measurement.
+        measured = signs & {".", ",", ".?", ",?"} or numeric.sum() > 10
+        if "number" in signs and (measured or matches(text, r"(?i)^(#|[-+]?inf(inity)?$)").any()):
+            bad = np.append(~numeric, False)[codes]
+            raise self.error(
+                name, bad, "text among numbers", "Write plain numbers, or leave those cells empty."
+            )
+        if signs & {"number", "unit"}:
+            self.notes.append(f"{self._where(name)} has both numbers and text, and was read as categories.")
         return codes, levels
 
     def _source(self, name: str) -> Any:
@@ -153,7 +156,7 @@ class Table:
         """The NumPy array behind a column of plain numbers or booleans, or None."""
         source = self._source(name)
         if isinstance(source, pa.ChunkedArray):
-            return _arrow_numbers(source)
+            return arrays.arrow_numbers(source)
         if not isinstance(source.dtype, np.dtype) or source.dtype.kind not in "biuf":
             return None
         values = source.to_numpy()
@@ -161,7 +164,7 @@ class Table:
 
     def _column(self, name: str) -> Column:
         source = self._source(name)
-        values = source if isinstance(source, pa.ChunkedArray) else _from_pandas(source)
+        values = source if isinstance(source, pa.ChunkedArray) else arrays.from_pandas(source)
         return Column.of(values, self.name, self._found[name], self._rows)
 
     def _mark(self, name: str, column: Column, signs: set[str] | None = None) -> str:
@@ -177,34 +180,6 @@ class Table:
                 if is_numeric(shown_there := number_signs(self._column(other))):
                     beside |= shown_there
         return decimal_mark(signs, beside, self._dot_may_group, self._where(name), _DECIMAL_OPTION)
-
-
-def _arrow_numbers(source: pa.ChunkedArray) -> np.ndarray | None:
-    """Through the buffers, since Arrow's own conversion imports pandas."""
-    kind = source.type
-    if source.null_count or not (
-        pa.types.is_integer(kind) or pa.types.is_floating(kind) or kind == pa.bool_()
-    ):
-        return None
-    parts = []
-    for chunk in filter(len, source.chunks):
-        stop = chunk.offset + len(chunk)
-        if kind == pa.bool_():
-            bits = np.frombuffer(chunk.buffers()[1], np.uint8)
-            parts.append(np.unpackbits(bits, count=stop, bitorder="little").view(np.int8)[chunk.offset :])
-        else:
-            letter = "f" if pa.types.is_floating(kind) else "i" if pa.types.is_signed_integer(kind) else "u"
-            parts.append(
-                np.frombuffer(chunk.buffers()[1], f"{letter}{kind.byte_width}", stop)[chunk.offset :]
-            )
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def _from_pandas(series: Any) -> pa.Array | pa.ChunkedArray:
-    try:
-        return pa.array(series, from_pandas=True)
-    except (pa.ArrowException, OverflowError, TypeError):  # numbers and text in one column
-        return pa.array(series.astype(str).to_numpy(object), pa.string(), mask=series.isna().to_numpy())
 
 
 def _match(
@@ -229,30 +204,6 @@ def _near_misses(table: Table, wanted: Sequence[str]) -> None:
             )
 
 
-def _empty_rows(data: pa.Table) -> np.ndarray:
-    empty = np.ones(len(data), bool)
-    for column in data.columns:
-        if empty.any():
-            empty &= mask(pc.equal(pc.utf8_trim(column.fill_null(""), PADDING), ""))
-    return empty
-
-
-def _unite(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
-    """One column from files that may store it in different types."""
-    kinds = {part.type for part in parts} - {pa.null()}
-    kind = kinds.pop() if len(kinds) == 1 else pa.string() if kinds else pa.null()
-    chunks = [chunk for part in parts for chunk in part.chunks]
-    return pa.chunked_array(
-        [
-            Column.of(chunk, "", "").text()
-            if kinds and pa.types.is_floating(chunk.type)
-            else chunk.cast(kind)
-            for chunk in chunks
-        ],
-        kind,
-    )
-
-
 def _from_files(
     path: str, wanted: Sequence[str], columns: Mapping[str, str], decimal: str | None, encoding: str | None
 ) -> Table:
@@ -271,13 +222,15 @@ def _from_files(
             )
         sources = {found[ours]: theirs for ours, theirs in here.items()}
         for data in formats.read_columns(file, list(here.values()) or file.names[:1]):
-            empty.append(_empty_rows(data) if file.format in ("text", "xlsx") else np.zeros(len(data), bool))
+            empty.append(
+                arrays.empty_rows(data) if file.format in ("text", "xlsx") else np.zeros(len(data), bool)
+            )
             for first_name, theirs in sources.items():
                 parts[first_name].append(data[theirs])
     skipped = np.concatenate(empty)
     if skipped.all():
         raise InputError(f"{name} has no rows below its header. Copy or export it again.")
-    united = {theirs: _unite(chunks) for theirs, chunks in parts.items()}
+    united = {theirs: arrays.unite(chunks) for theirs, chunks in parts.items()}
     if skipped.any():
         united = {theirs: values.filter(~skipped) for theirs, values in united.items()}
     table = Table(name, files[0].names, found, united, int((~skipped).sum()), decimal)

@@ -97,6 +97,7 @@ def test_the_order_comes_from_the_whole_column_however_it_is_cut(tmp_path, monke
     write(tmp_path / "d.parquet", DIAGNOSES | {"date": dates}, row_group_size=1)
     result = read(tmp_path, persons=write(tmp_path / "p.csv", PERSONS), diagnoses="d.parquet")
     assert len(result.plan.diagnoses) == 5
+    assert "month first, as its values show" in result.plan.notes[0]
     assert result.diagnoses["date"] == [day(2000, 1, 2)] * 3
 
 

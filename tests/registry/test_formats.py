@@ -269,3 +269,12 @@ def test_typed_parquet_needs_no_scan(tmp_path, sex):
     write(tmp_path / keys["persons"], PERSONS | {"sex": sex, "weight": [1.5] * 6})
     plan = plan_registry(RegistrySettings(**keys), str(tmp_path), ["weight"], [], map_tasks=None)
     assert (plan.person_rows, plan.covariate_types) == (6, {"weight": "number"})
+
+
+@pytest.mark.parametrize("name", ["plain.csv", "gaps.csv", "book.xlsx"])
+def test_a_row_of_totals_is_not_a_person(tmp_path, name):
+    keys = both(tmp_path, name)
+    WRITERS[name](
+        {k: [*v, "Total" if k == "id" else None] for k, v in PERSONS.items()}, tmp_path / keys["persons"]
+    )
+    refusal(lambda: read(tmp_path, **keys), "totals")

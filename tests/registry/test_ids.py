@@ -125,3 +125,10 @@ def test_the_hash_equals_a_plain_loop(texts):
         return (int(state[0]) | 2**63) - 2**64
 
     assert hash_text(pa.array(texts)[1:]).tolist() == [slow(text) for text in texts[1:]]
+
+
+@pytest.mark.parametrize("mark", [",", ".", " ", "\u00a0"])
+def test_ids_with_thousands_set_off(tmp_path, mark):
+    mothers = [f"1{mark}234", f"1{mark}000{mark}000", "999"] * 2
+    assert set(deliver(tmp_path, persons={"mother_id": mothers}).persons["mother"]) == {1234, 1_000_000, 999}
+    refusal(lambda: deliver(tmp_path, persons={"mother_id": ["2.000"] * 6}), "may be 1 or 1000")

@@ -150,3 +150,19 @@ def test_row_numbers_count_skipped_rows(tmp_path):
     table = open_table(tmp_path / "t.csv", ["x", "y"])
     assert len(table) == 2 and "skipped: 2" in table.notes[0]
     refusal(lambda: table.numbers("x"), "row 4 ")
+
+
+@pytest.mark.parametrize("values", [["1.5", "(2.5)"], ["1", "#DIV/0!"], ["1", "Inf"], ["1,5", "ca 2"]])
+def test_a_spoilt_measurement_does_not_become_categories(values):
+    refusal(lambda: column(values).covariate("x"), "row 2 ")
+
+
+def test_open_ended_categories_get_a_note():
+    table = column(["1", "2", "3+"])
+    assert table.covariate("x")[1] == ["1", "2", "3+"] and "categories" in table.notes[0]
+
+
+def test_long_text_columns_are_checked_to_the_end():
+    assert column(["0.5"] * 2000 + ["1.234"]).covariate("x")[-1] == 1.234
+    refusal(lambda: column(["0.5"] * 2000 + ["1,5"]).numbers("x"), "row 2001 ")
+    refusal(lambda: column(["0.5"] * 2000 + ["inf"]).covariate("x"), "row 2001 ")

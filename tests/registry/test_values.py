@@ -129,7 +129,7 @@ def test_covariates_in_text(tmp_path):
         covariate(tmp_path, ["1.0", "02", ""] * 2, categorical=["x"]).persons["cov_x"]
         == ["1", "02", None] * 2
     )
-    refusal(lambda: covariate(tmp_path, ["1", "2", "many"] * 2), "categorical")
+    refusal(lambda: covariate(tmp_path, ["1", "2", "many"] * 2), "categorical", "rows 2, 5 ")
 
 
 def test_a_mark_that_may_set_off_thousands_is_asked(tmp_path):
