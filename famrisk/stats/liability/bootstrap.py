@@ -28,12 +28,15 @@ def refit(table: PairTable, summary: Record, counts: np.ndarray) -> np.ndarray:
     models = np.flatnonzero([summary["models"][name]["status"] == "ok" for name in MODELS])
     if not len(models):
         return draws
-    patterns = Patterns.of(table, also=counts.any(axis=1))
+    patterns = Patterns.of(table, also=counts.sum(axis=1) > 0)
     form = fitting.variance_form(patterns)
     independence = fitting.fit_independence(form).theta[0]
     groups = fitting.variance_groups(form, models)
     shares = [[summary["models"][MODELS[model]][name] for name in COMPONENTS] for model in models]
     estimates = form.climb(groups, np.hstack([np.tile(independence[: form.free], (len(models), 1)), shares]))
+    trusted = np.ones(len(models), dtype=bool)
+    for other in form.explore(groups, estimates.theta, estimates.sample):
+        trusted &= np.abs(other.theta - estimates.theta)[:, form.free :].max(axis=1) < 1e-3
 
     for block in blocks(range(len(draws)), min(256, max(1, _PATTERNS_AT_ONCE // len(patterns.relation)))):
         resampled = replace(form, patterns=patterns.resampled(counts[:, block.start : block.stop]))
@@ -44,9 +47,8 @@ def refit(table: PairTable, summary: Record, counts: np.ndarray) -> np.ndarray:
         sample, row = np.nonzero(possible[kind.ravel()] & probits.converged[:, None])
         sample = np.ascontiguousarray(sample)
         # A replicate moves every model's thresholds much as it moves those of the cheap E model.
-        fits = resampled.fit(
-            groups[row], estimates.theta[row] + (probits.theta - independence)[sample], sample
-        )
+        start = estimates.theta[row] + (probits.theta - independence)[sample]
+        fits = resampled.fit(groups[row], start, sample, trusted[row])
         found = fits.theta[:, form.free :]
         found = np.where(fits.converged[:, None], found / found.sum(axis=1, keepdims=True), np.nan)
         draws[block.start + sample, models[row]] = found

@@ -41,25 +41,37 @@ class Form:
         fits = self.climb(np.tile(groups, (copies, 1)), np.vstack(list(starts)), np.tile(sample, copies))
         return [fits[rows] for rows in np.arange(copies * len(start)).reshape(copies, -1)]
 
-    def fit(self, groups: np.ndarray, start: np.ndarray, sample: np.ndarray | None = None) -> Fits:
-        """Climb from a good start, and afresh where that fails or there may be a second maximum."""
+    def fit(
+        self,
+        groups: np.ndarray,
+        start: np.ndarray,
+        sample: np.ndarray | None = None,
+        trusted: np.ndarray | bool = False,
+    ) -> Fits:
+        """Climb from a good start, and afresh where that fails or there may be a second maximum.
+
+        A start is `trusted` when it is the only maximum of much the same data.
+        """
         fits = self.climb(groups, start, sample)
-        doubted = np.flatnonzero(~fits.converged | (len(self.leanings) > 1 and self._may_have_two(fits)))
+        doubt = ~fits.converged
+        if len(self.leanings) > 1:
+            doubt |= self._few_discordant()[fits.sample] | (self._strained(fits) & np.logical_not(trusted))
+        doubted = np.flatnonzero(doubt)
         if len(doubted):
             for other in self.explore(groups[doubted], start[doubted], fits.sample[doubted]):
                 fits.improve(doubted, other)
         return fits
 
-    def _may_have_two(self, fits: Fits) -> np.ndarray:
-        """A relation's log likelihood turns convex when its pairs are far more alike than the model says.
-
-        Such pairs can hold a maximum of their own next to a correlation of 1.
-        """
-        relations = len(self.patterns.relations)
+    def _few_discordant(self) -> np.ndarray:
+        """By sample. A relation with hardly a discordant pair holds a maximum near a correlation of 1."""
         outcomes = self.patterns.by_relation(self.patterns.counts)
-        alike = (outcomes[..., 1] + outcomes[..., 2] < 3) & (outcomes[..., 3] > 0)
+        return ((outcomes[..., 1] + outcomes[..., 2] < 3) & (outcomes[..., 3] > 0)).any(axis=1)
+
+    def _strained(self, fits: Fits) -> np.ndarray:
+        """By fit: whether a correlation is near 1, or where its relation's log likelihood is convex."""
+        relations = len(self.patterns.relations)
         high = fits.theta @ self.basis[:, -relations:] > 0.95
-        return (alike[fits.sample] | high | (fits.curvature[:, -relations:] > 0)).any(axis=1)
+        return (high | (fits.curvature[:, -relations:] > 0)).any(axis=1)
 
 
 def _form(patterns: Patterns, thresholds: np.ndarray, sharing: np.ndarray, leanings: np.ndarray) -> Form:
@@ -130,11 +142,18 @@ def fit_threshold_model(form: Form, point: np.ndarray) -> Fits:
     )
     groups = form.groups(np.repeat(np.arange(1, relations + 1), 2)[None])
     fit = form.fit(groups, start[None])
+    # The few pairs of a sparse relation may also be explained by its threshold and quite another correlation.
+    neither, elder, younger, both = form.patterns.by_relation(form.patterns.counts)[0].T
+    for i in np.flatnonzero(np.min([neither, elder + younger, both], axis=0) < 3):
+        starts = np.repeat(fit.theta, 3, axis=0)
+        starts[:, form.free + 2 * i : form.free + 2 * i + 2] = [[0.2, 0.8], [0.9, 0.1], [0.995, 0.005]]
+        others = form.climb(np.repeat(groups, 3, axis=0), starts)
+        fit.improve(np.array([0]), others[np.array([others.loglik.argmax()])])
     # With an empty cell the likelihood levels off towards -1 or 1, and the climb stops short of it.
     ends = np.repeat(fit.theta, 2 * relations, axis=0)
     for row, end in enumerate(ends):
         end[form.free + row], end[form.free + (row ^ 1)] = 1, 0
     values = form.patterns.evaluate(ends @ form.basis, np.zeros(len(ends), dtype=np.int64))[0]
-    for row in np.flatnonzero(values > fit.loglik[0] - 1e-6):
+    for row in np.flatnonzero(values > fit.loglik[0] - 1e-6).tolist():
         fit.theta[0, form.free + row], fit.theta[0, form.free + (row ^ 1)] = 1, 0
     return fit

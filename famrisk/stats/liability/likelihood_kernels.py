@@ -45,7 +45,8 @@ def _mass_from_zero(a: float, b: float, r: float) -> float:
     """The mass moved between correlations 0 and r > 0; NaN where one rule is not enough."""
     low = math.sqrt((1 - r) / (1 + r))
     swing = a * (1 - low * low) + b * (1 / (low * low) - 1)  # bounds the change in the exponent
-    needed = 3.5 + 3.6 * (1 - low) / low + 2.1 * math.sqrt(swing) + 3 * r
+    # An empirical rule: the relative error stays near 1e-12 or below for thresholds up to 7.
+    needed = 2.9 + 2.4 * (1 - low) / low + 1.6 * math.sqrt(swing) + 4 * r
     if not needed < _MOST_NODES:
         return math.nan
     n = int(needed) + 1

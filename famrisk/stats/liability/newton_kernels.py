@@ -56,8 +56,9 @@ def _step(
     directions, bent = np.zeros((size, width)), np.zeros((size, width))
     matrix, vector = np.zeros((size, size)), np.zeros(size)
     definite = True
-    for _ in range(size + 1):
-        n = 0
+    topped = checking = False  # whether the top of a face was reached: ever, and on the last pass
+    for _ in range(2 * size + 2):
+        n, released, resting = 0, False, False
         for j in range(size):
             other = _largest(target, group, j) if group[j] > 0 else -1
             if group[j] < 0 or held[j] or other == j or (other >= 0 and target[other] == 0):
@@ -68,8 +69,11 @@ def _step(
                 directions[n, w] = basis[j, w] - (basis[other, w] if other >= 0 else 0.0)
                 rise += directions[n, w] * slope[w]
                 bent[n, w] = 0.0
-            if other >= 0 and target[j] == 0 and rise <= 0:
-                continue
+            if other >= 0 and target[j] == 0:
+                if rise <= 0:
+                    resting = True
+                    continue
+                released = True
             for m in range(n + 1):
                 matrix[n, m] = 0.0
             for w in range(width):
@@ -81,7 +85,11 @@ def _step(
                     matrix[n, m] -= bent[n, w] * directions[m, w]
             moving[n], payer[n], vector[n] = j, other, rise
             n += 1
+        if checking and not released:
+            break
         definite = _solve(matrix, vector, n)
+        if topped and not definite:
+            break
         change = np.zeros(size)
         for m in range(n):
             change[moving[m]] += vector[m]
@@ -95,9 +103,17 @@ def _step(
             target[j] += length * change[j]
             if group[j] > 0 and (j == blocked or target[j] < 0):
                 target[j] = 0.0
-        if blocked < 0 or (length > 1e-9 and not definite):
+        if not definite and (blocked < 0 or length > 1e-9):
             break
-        held[blocked] = True
+        checking = blocked < 0
+        if checking:  # from here a share at 0 may want to rise after all
+            topped = True
+            for j in range(size):
+                resting, held[j] = resting or held[j], False
+            if not resting:
+                break
+        else:
+            held[blocked] = True
         for m in range(n):
             for w in range(width):
                 slope[w] += length * vector[m] * bent[m, w]

@@ -6,7 +6,8 @@ from famrisk.stats.liability.fitting import Form
 from famrisk.stats.liability.newton import Fits
 
 Z = 1.959963984540054  # a 95% limit lies where -2 log likelihood has risen by Z squared
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 70
+_NEWTON_ROUNDS = 10  # after these, every other round bisects, so that the bracket must close
 
 
 def _spread(shares: np.ndarray, chosen: np.ndarray) -> np.ndarray:
@@ -39,7 +40,7 @@ def profile_limits(
     limits = np.where(inner >= 1, 1.0, np.nan)
     at = inner + np.minimum(0.05, (1 - inner) / 2)
     live = np.flatnonzero(inner < 1)
-    for _ in range(_MOST_ROUNDS):
+    for turn in range(_MOST_ROUNDS):
         if not len(live):
             break
         here, start = at[live], theta[live]
@@ -62,7 +63,11 @@ def profile_limits(
         direction = (_spread(shares, rising[live]) - _spread(shares, falling[live])) @ form.basis[free:]
         with np.errstate(all="ignore"):
             slope = -np.einsum("ij,ij->i", direction, fits.gradient) / root
-            guess = np.where(fits.converged & (slope > 0) & (here < 1), here + (Z - root) / slope, np.nan)
+            # On a plateau the root is rounding noise, and so is its slope.
+            sloped = fits.converged & (slope > 0) & (root > 0.02) & (here < 1)
+            guess = np.where(
+                sloped & (turn < _NEWTON_ROUNDS or turn % 2 == 0), here + (Z - root) / slope, np.nan
+            )
         low, high = inner[live], outer[live]
         bracketed = (guess >= low) & (guess < np.minimum(high, 1))
         at[live] = np.where(bracketed, guess, np.minimum((low + high) / 2, 1))

@@ -63,10 +63,11 @@ def _add_tetrachorics(form: Form, fit: Fits, relations: list[Record]) -> None:
     limits = profile_limits(form, fit[rows], fit.loglik[rows], summed, np.tile([False, True], len(wanted)))
     for i, interval in zip(wanted, 2 * limits.reshape(-1, 2) - 1, strict=True):
         above, below = fit.theta[0, form.free + 2 * i :][:2]
-        status = "ok" if relations[i]["concordant"] else "no_concordant_pairs"
-        if status == "ok" and min(above, below) == 0:
-            status = "on_bound"
-        estimate = (above - below) / (above + below)
+        status, estimate = "on_bound" if min(above, below) == 0 else "ok", (above - below) / (above + below)
+        if not relations[i][
+            "concordant"
+        ]:  # the likelihood is level over a wide range, so no value stands out
+            status, estimate = "no_concordant_pairs", None
         relations[i]["tetrachoric"] = {"status": status, "estimate": estimate, "ci": interval}
 
 
@@ -104,7 +105,7 @@ def _unbounded(patterns: Patterns, point: np.ndarray) -> np.ndarray:
     loose[kept] = -np.linalg.solve(gram[kept][:, kept], gram[kept][:, ~kept])
     relations = len(patterns.relations)
     loose[:relations] -= (patterns.centre / patterns.scale) @ loose[relations:]
-    return (np.abs(loose) > 1e-6).any(axis=1)
+    return np.abs(loose).max(axis=1, initial=0) > 1e-6
 
 
 def _warnings(summary: Record) -> list[str]:
@@ -118,17 +119,26 @@ def _warnings(summary: Record) -> list[str]:
         name, tetrachoric = record["relation"], record["tetrachoric"]
         if record["status"] in _LEFT_OUT:
             notes.append(f"The relation {name} {_LEFT_OUT[record['status']]}.")
-        elif tetrachoric["status"] in ("no_concordant_pairs", "on_bound"):
-            why = "on its bound" if record["concordant"] else "without a concordant pair to rest on"
-            notes.append(
-                f"The tetrachoric correlation of {name} is {why}: read its interval, not the estimate."
-            )
+        elif tetrachoric["status"] == "no_concordant_pairs":
+            notes.append(f"The relation {name} has no concordant pair: its correlation has only an interval.")
+        elif tetrachoric["status"] == "on_bound":
+            notes.append(f"The tetrachoric correlation of {name} is on its bound: go by its interval.")
         if tetrachoric["ci"] is not None and np.isnan(tetrachoric["ci"]).any():
             open_ended.append(name)
     if unidentified := [
         name for name, model in summary["models"].items() if model["status"] == "not_identified"
     ]:
         notes.append(f"The relations present cannot identify {', '.join(unidentified)}.")
+    vague = [
+        name
+        for name, model in summary["models"].items()
+        if any(high - low > 0.98 for low, high in (model["ci"] or {}).values())
+    ]
+    if vague:
+        notes.append(
+            f"The pairs say next to nothing of a component of {', '.join(vague)}: its interval runs from "
+            "about 0 to about 1, and its estimate is arbitrary."
+        )
     if failed:
         notes.append(f"These models did not converge, and have no estimates: {', '.join(failed)}.")
     if open_ended:

@@ -53,7 +53,7 @@ class PairTable:
 
     def outcomes_by_relation(self) -> np.ndarray:
         cells = np.bincount(4 * self.relation + self.outcome, self.count, 4 * len(RELATIONS))
-        return cells.reshape(-1, 4)
+        return cells.reshape(-1, 4).astype(float)
 
 
 def distinct_rows(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
