@@ -16,6 +16,7 @@ import pytest
 from famrisk.registry import delimited, formats, pieces
 from famrisk.registry.plan import list_files, plan_registry
 from famrisk.registry.settings import RegistrySettings
+from tests.helpers import VALIDATION
 from tests.registry.delivery import DIAGNOSES, PERSONS, as_csv, day, deliver, each, read, refusal, write
 
 
@@ -278,3 +279,13 @@ def test_a_row_of_totals_is_not_a_person(tmp_path, name):
         {k: [*v, "Total" if k == "id" else None] for k, v in PERSONS.items()}, tmp_path / keys["persons"]
     )
     refusal(lambda: read(tmp_path, **keys), "totals")
+
+
+def test_sas_data_sets(tmp_path, clean, monkeypatch):
+    monkeypatch.setattr(formats, "_STAT_ROWS", 4)
+    keys = {name: str(VALIDATION / f"clean_{name}.sas7bdat") for name in ("persons", "diagnoses")}
+    refusal(lambda: read(tmp_path, **keys), "date_origin")
+    keys["date_origin"] = "1960-01-01"
+    assert read(tmp_path, **keys).tables == clean
+    (tmp_path / "cut.sas7bdat").write_bytes((VALIDATION / "clean_persons.sas7bdat").read_bytes()[:-100])
+    refusal(lambda: read(tmp_path, **keys | {"persons": "cut.sas7bdat"}), "truncated")
