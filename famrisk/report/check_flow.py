@@ -1,0 +1,89 @@
+"""Disclosure control of the flow from rows read to pairs, and of the checks on the registry."""
+
+from itertools import combinations
+
+from famrisk.report.counts import Counts, Record, Row, Scope, covered, fewest_in_pairs
+from famrisk.report.ledger import Cell, Count
+
+_KEPT = {"persons": "cohort", "contacts": "kept", "diagnoses": "used"}
+
+
+class Flow:
+    def __init__(self, counts: Counts, results: Record) -> None:
+        self._counts, self._flow = counts, results["flow"]
+        self._checks = results["checks"]["counts"]
+        flow, pairs = self._flow, self._flow["pairs"]
+        self.cohort = self._own(flow["persons"]["cohort"])
+        self._members = {name: self._within(self.cohort, value) for name, value in flow["cohort"].items()}
+        self.relations = {name: self._unordered(value) for name, value in pairs["relations"].items()}
+        self._unclassified = {name: self._unordered(value) for name, value in pairs["unclassified"].items()}
+        for name, count in self.relations.items():
+            for ordered in counts.scopes((name, "ordered")).values():
+                counts.watch_gap(ordered, count + count, "pairs")
+        self.diagnosed: dict[str, Count] = {}
+        self._before_start: dict[str, Count] = {}
+        for record in flow["outcomes"]:
+            self._declare_outcome(record)
+        for (one, first), (other, second) in combinations(counts.scopes("diagnosed").items(), 2):
+            for scope, either in counts.scopes("diagnosed").items():
+                if scope not in (one, other) and covered(one.codes | other.codes, scope.codes):
+                    counts.watch_gap(first + second, either, "people")  # those with both
+
+    def _own(self, value: int) -> Count:
+        return self._counts.count(value, value)
+
+    def _unordered(self, value: int) -> Count:
+        return self._counts.count(value, fewest_in_pairs(value, ordered=False))
+
+    def _within(self, whole: Count, value: int) -> Count:
+        part = self._own(value)
+        self._counts.watch_gap(whole, part, "people")
+        return part
+
+    def _declare_outcome(self, record: Record) -> None:
+        counts, scope = self._counts, Scope(self._counts.scope(record).codes)
+        diagnosed, early = (
+            counts.named(n, scope, record[n], "people") for n in ("diagnosed", "before_start")
+        )
+        counts.watch_gap(self.cohort, diagnosed, "people")
+        counts.add("diagnosed in follow-up", scope, counts.gap(diagnosed, early, "people"), "people")
+        self.diagnosed[record["outcome"]], self._before_start[record["outcome"]] = diagnosed, early
+
+    def plain(self, value: int) -> Cell:
+        """For a count that is in no sum but a total that `show_total` guards."""
+        return self._counts.show(self._own(value))
+
+    def unclassified_total(self) -> Cell:
+        return self._counts.show_total(*self._unclassified.values())
+
+    def _table(self, name: str) -> list[Row]:
+        counts, table = self._counts, self._flow[name]
+        kept = self.cohort if name == "persons" else self._own(table[_KEPT[name]])
+        if name == "diagnoses":  # one person may have many
+            kept = counts.watch(kept.resting_on(max(count.value for count in self.diagnosed.values())))
+        excluded = {reason: self._own(value) for reason, value in table["excluded"].items()}
+        steps = [("read", "rows_read", counts.show_total(kept, *excluded.values()))]
+        steps += [("excluded", reason, counts.show(count)) for reason, count in excluded.items()]
+        steps += [("kept", _KEPT[name], counts.show(kept))]
+        steps += [("noted", reason, self.plain(value)) for reason, value in table["noted"].items()]
+        return [{"table": name, "step": step, "item": item, "count": cell} for step, item, cell in steps]
+
+    def tables(self) -> dict[str, list[Row]]:
+        show = self._counts.show
+        steps = self._table("persons")
+        outcomes = [
+            {"outcome": name, "diagnosed": show(count), "before_start": show(self._before_start[name])}
+            for name, count in self.diagnosed.items()
+        ]
+        steps += [
+            {"table": "persons", "step": "noted", "item": name, "count": show(count)}
+            for name, count in self._members.items()
+        ]
+        steps += [row for name in ("contacts", "diagnoses") if self._flow[name] for row in self._table(name)]
+        found = self.relations | self._unclassified
+        return {
+            "flow": steps,
+            "outcomes": outcomes,
+            "relations": [{"relation": name, "pairs": show(count)} for name, count in found.items()],
+            "checks": [{"check": name, "count": self.plain(value)} for name, value in self._checks.items()],
+        }
