@@ -161,6 +161,8 @@ class CheckedSet:
             return []
         rows = []
         for term, tests in self.fits[model]["proportional_hazards"].items():
+            if term == "global" and model == "crude":  # its one term is the exposure
+                continue
             row = {**self.label, "model": model, "term": term}
             for kind, prefix in (("robust", "robust_"), ("model", "")):
                 row |= {prefix + name: (tests[kind] or {}).get(name) for name in _PROPORTIONALITY}

@@ -3,13 +3,20 @@
 import json
 import os
 from collections.abc import Mapping
-from typing import Any
+from html import escape
+from typing import TYPE_CHECKING, Any
 
 from famrisk.errors import InputError
 from famrisk.registry.files import guarded, open_file, shown
+from famrisk.report.frames import FRAMES, frame
+from famrisk.report.wording import ratio
 from famrisk.result import Result
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 FORMAT = 1
+_EXACT = "These results are exact, and not for export."
 
 
 class Results(Result):
@@ -17,6 +24,34 @@ class Results(Result):
 
     def __init__(self, fields: Mapping[str, Any]) -> None:
         super().__init__(fields, "recurrence")
+
+    def to_frame(self, table: str | None = None) -> "pd.DataFrame":
+        """The exact table of that name as a tidy frame; by default `recurrence`."""
+        name = table or "recurrence"
+        if name not in FRAMES:
+            raise InputError(f"The results have no table '{name}'. Choose among {', '.join(FRAMES)}.")
+        return frame(self, name)
+
+    def __repr__(self) -> str:
+        outcomes = ", ".join(self["provenance"]["settings"]["outcomes"])
+        return f"<famrisk results for {outcomes}. {_EXACT} See .to_frame().>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))  # IPython would print a dict in full, into the notebook's file
+
+    def _repr_html_(self) -> str:
+        columns = ["outcome", "design", "relation", "model", "status", "events", "exposed_events", "rr"]
+        columns += ["ci_low", "ci_high", "bootstrap_ci_low", "bootstrap_ci_high"]
+        fits = self.to_frame().query("status != 'not_applicable'")[columns]
+        table = fits.to_html(
+            index=False, na_rep="", float_format=ratio, classes="tex2jax_ignore mathjax_ignore"
+        )
+        texts = dict.fromkeys(warning["text"] for warning in self["warnings"])
+        return (
+            f"<p><b>{_EXACT}</b> Only export/ is checked for small counts.</p>{table}"
+            + "".join(f"<p>Warning: {escape(text)}</p>" for text in texts)
+            + f"<p>Tables for <code>.to_frame(name)</code>: {', '.join(FRAMES)}.</p>"
+        )
 
 
 def load_results(path: str | os.PathLike[str]) -> Results:

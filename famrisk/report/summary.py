@@ -1,7 +1,12 @@
 """Short, disclosure-checked accounts of a run, for Prefect."""
 
+import re
+
+from famrisk.report.about import About
 from famrisk.report.counts import Record, Row, labels
 from famrisk.report.disclosure import check
+from famrisk.report.grids import grid, select
+from famrisk.report.wording import in_sentence, one_line
 
 
 def checked_recurrence(results: Record) -> list[Row]:
@@ -16,5 +21,27 @@ def checked_recurrence(results: Record) -> list[Row]:
     return rows
 
 
+def _literal(text: str) -> str:
+    """Character references keep a user's name from being read as markup or as a link."""
+    return re.sub(r"[\\`*_\[\]<>|#&~$!:@]|\.(?=\w)", lambda found: f"&#{ord(found[0])};", one_line(text))
+
+
 def summary_markdown(results: Record) -> str:
-    return "famrisk"
+    about, tables = About.of(results), check(results)
+    lines = [f"# {_literal(about.title)}"]
+    for outcome in about.outcomes:
+        for design in about.designs:
+            rows = select(tables["recurrence"], outcome=outcome, design=design)
+            found = grid("recurrence", rows, () if about.resampled else ("bootstrap_ci_low",))
+            lines += ["", f"## {_literal(outcome)}: {in_sentence(design)}", ""]
+            cells = [
+                [box.text for box in found.head],
+                ["---" if b.kind == "label" else "--:" for b in found.head],
+            ]
+            for line in (line for block in found.blocks for line in block):
+                cells.append([text for box in line for text in [box.text, *[""] * (box.span - 1)]])
+            lines += [f"| {' | '.join(line)} |".replace("<", "&lt;") for line in cells]
+    if texts := dict.fromkeys(row["text"] for row in tables["warnings"]):
+        lines += ["", "## Warnings", "", *(f"- {_literal(text)}" for text in texts)]
+    hidden = f"Hidden figures rest on fewer than {about.min_count} people, or would give such a figure back."
+    return "\n".join([*lines, "", hidden if about.min_count > 1 else "Disclosure control is off.", ""])

@@ -1,0 +1,98 @@
+"""Checked tables as grids of text, for the page."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+from famrisk.report import wording
+from famrisk.report.counts import Row
+from famrisk.report.ledger import HIDDEN
+from famrisk.report.tables import TABLES, Column
+
+
+@dataclass
+class Box:
+    text: str
+    kind: str
+    span: int = 1
+
+
+@dataclass
+class Grid:
+    head: list[Box]
+    blocks: list[list[list[Box]]]  # rows that share their first label, kept together in print
+
+
+def select(rows: list[Row], **wanted: object) -> list[Row]:
+    return [row for row in rows if all(row.get(name) == value for name, value in wanted.items())]
+
+
+def _box(column: Column, row: Row) -> Box:
+    values = [row.get(field) for field in column.fields]
+    if HIDDEN in values:
+        return Box("hidden", "status")
+    if any(value is not None for value in values):
+        return Box(column.text(*values), "label" if column.kind == "label" else column.kind)
+    # A table that sets two fits side by side has a status for each.
+    status = row.get(column.fields[0].removesuffix("rr") + "status") or row.get("status", "ok")
+    unexplained = status != "ok" and column.kind == "estimate"
+    return Box(wording.status_words(status), "status") if unexplained else Box("", column.kind)
+
+
+def _line(columns: list[Column], row: Row) -> list[Box]:
+    boxes: list[Box] = []
+    for before, column in zip([None, *columns], columns, strict=False):
+        box = _box(column, row)
+        if (
+            before
+            and before.kind == column.kind == "estimate"
+            and box.kind == "status"
+            and box.text == boxes[-1].text
+        ):
+            boxes[-1].span += 1
+        else:
+            boxes.append(box)
+    return boxes
+
+
+def grid(table: str, rows: list[Row], without: tuple[str, ...] = ()) -> Grid:
+    """A label that repeats the one above is left blank, and so is a figure that such rows share."""
+    columns = [c for c in TABLES[table] if c.heading is not None and c.fields[0] not in without]
+    keys = [column.fields[0] for column in columns if column.kind == "label"]
+    blocks = []
+    for _, block in groupby(rows, lambda row: row.get(keys[0])):
+        lines, above = [], None
+        for row in block:
+            line = _line(columns, row)
+            same = 0
+            while above and same < len(keys) - 1 and row.get(keys[same]) == above.get(keys[same]):
+                line[same].text = ""
+                same += 1
+            if columns[-1].kind == "shared" and above and same == len(keys) - 1:
+                line[-1] = Box("", "number")
+            lines.append(line)
+            above = row
+        blocks.append(lines)
+    return Grid([Box(column.heading or "", column.kind) for column in columns], blocks)
+
+
+def risk_grid(rows: list[Row]) -> Grid:
+    """Ages down the side of each relation, with the exposed and the unexposed side by side."""
+    sides, risk = ("exposed", "unexposed"), TABLES["incidence"][-1]
+    head = [Box("Relation", "label"), Box("By age", "number")]
+    head += [Box(f"{wording.words(side)}, % (95% CI)", "number") for side in sides]
+    blocks = []
+    for relation in dict.fromkeys(row["relation"] for row in rows):
+        points = {(row["exposure"], row.get("age")): row for row in select(rows, relation=relation)}
+        drawn, lines = {side for side, _ in points}, []
+        for age in sorted({age for _, age in points if age}) or [None]:
+            line = [Box("" if lines else wording.words(relation), "label"), Box(str(age or ""), "number")]
+            for side in sides:
+                missing = (
+                    "no events" if side not in drawn else "hidden" if (side, None) in points else "not shown"
+                )
+                line.append(
+                    _box(risk, points[side, age]) if (side, age) in points else Box(missing, "status")
+                )
+            lines.append(line)
+        blocks.append(lines)
+    return Grid(head, blocks)
