@@ -5,11 +5,11 @@ import stat
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = Callable[..., Any]
 
 
 def _private_temp_folder() -> str | None:
@@ -29,12 +29,12 @@ def _private_temp_folder() -> str | None:
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(function, cache=True, **options))
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
         folder = _private_temp_folder()
         if folder:
             numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
-        return cast(Function, numba.njit(function, cache=folder is not None, **options))
+        return numba.njit(function, cache=folder is not None, **options)
 
 
 def kernel(function: Function) -> Function:

@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +10,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("famrisk")
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Skip drawing the report, which is most of the time that a small run takes."""
+    monkeypatch.setattr("famrisk.report.export.build_export", lambda results: {"report.html": b"report"})

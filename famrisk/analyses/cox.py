@@ -53,7 +53,8 @@ def _covariate(table: Table, name: str, categorical: bool) -> Covariate:
         return Covariate(name, found.view(np.uint8) if found.dtype == bool else found)
     if len(found[1]) > _MAX_LABELS:
         raise InputError(
-            f"{table.name}: column '{name}' has {len(found[1]):,} different labels, and each would be a term. "
+            f"{table.name}: column '{name}' has {len(found[1]):,} different labels, "
+            "and each would be a term. "
             "If it holds numbers, remove the text among them; if it holds groups, give it to --strata."
         )
     return Covariate(name, *found)

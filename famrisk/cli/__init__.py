@@ -1,8 +1,8 @@
 """The command line. Commands import their work inside their bodies, so that --help is instant."""
 
+import signal
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -19,8 +19,7 @@ app = typer.Typer(
 
 _COMMANDS = "demo simulate init check run pairs report cox heritability ratio prevalence survey"
 for _name in _COMMANDS.split():
-    if find_spec(f"famrisk.cli.{_name}"):
-        app.command(_name)(import_module(f"famrisk.cli.{_name}").command)
+    app.command(_name)(import_module(f"famrisk.cli.{_name}").command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -42,8 +41,12 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console's code page may lack a letter of a column name
             stream.reconfigure(errors="backslashreplace")
+    # A batch system stops a job with SIGTERM; leave as tidily as on Ctrl-C.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="famrisk")
     except FamriskError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        signal.signal(signal.SIGTERM, before)

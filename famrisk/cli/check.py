@@ -28,7 +28,10 @@ def command(
     out: Annotated[
         str | None,
         typer.Option(
-            help="A run folder, whose run then reuses this work. Default: only the problem rows are kept, in famrisk-check."
+            help=(
+                "A run folder, whose run then reuses this work. Default: only the problem rows are kept, "
+                "in famrisk-check."
+            )
         ),
     ] = None,
     workers: WorkersOption = None,

@@ -123,6 +123,7 @@ def _variable(name: str, study: Study, surveys: list[dict[str, Any]], text: bool
         return Variable(name, labels=fixed.get(name) or _parental_ages(study))
     if name in study.parent_history:
         return Variable(name, numbers=[0.0, 1.0])
+    distinct: list[Any]
     if name == "birth_year":
         first, last = study.cohort.born_from.year, study.cohort.born_to.year
         distinct, centre, span = list(range(first, last + 1)), (first + last) / 2, float(last - first)
@@ -131,7 +132,8 @@ def _variable(name: str, study: Study, surveys: list[dict[str, Any]], text: bool
         distinct = sorted({value for part in parts for value in part["values"]})
         if text and len(distinct) > MAX_LABELS:
             raise InputError(
-                f"The persons column '{name}' has over {MAX_LABELS} different labels, and each would be a term. "
+                f"The persons column '{name}' has over {MAX_LABELS} different labels, "
+                "and each would be a term. "
                 "Group them; or, if it holds numbers, remove the text among them."
             )
         if text or not parts:

@@ -17,10 +17,16 @@ CHECKS = {
     "mother_and_father": "Ids are both a mother and a father. The links were kept.",
     "parent_younger_than_child": "People have a parent who is not older than they are. The links were kept.",
     "death_before_birth": "People have a death before their birth. They are never at risk.",
-    "emigration_before_immigration": "Cohort members emigrated before they immigrated. They are never at risk.",
-    "diagnosis_unknown_person": "Matching diagnoses are of unknown people, absent from persons. They give no onset.",
+    "emigration_before_immigration": (
+        "Cohort members emigrated before they immigrated. They are never at risk."
+    ),
+    "diagnosis_unknown_person": (
+        "Matching diagnoses are of unknown people, absent from persons. They give no onset."
+    ),
     "diagnosis_before_birth": "Matching diagnoses are dated before birth. They were ignored.",
-    "diagnosis_after_follow_up": "Matching diagnoses are dated after the end of follow-up. They were ignored.",
+    "diagnosis_after_follow_up": (
+        "Matching diagnoses are dated after the end of follow-up. They were ignored."
+    ),
     "repeated_contact": "Contact rows repeat a contact number. The earliest date was used.",
 }
 _LOST = {
@@ -134,17 +140,27 @@ def registry_warnings(run: Run) -> list[Record]:
                 warnings.append(warning(code, f"Rows of {table} {what}. They were left out.", count))
     if found["unmatched_codes"]:
         codes = ", ".join(found["unmatched_codes"])
-        text = f"No diagnosis matches the code(s) {codes}. Check their spelling, the code columns and `danish_d`."
+        text = (
+            f"No diagnosis matches the code(s) {codes}. Check their spelling, "
+            "the code columns and `danish_d`."
+        )
         warnings.append(warning("unmatched_codes", text))
     if _poorly_linked(run):
         text = (
-            "A diagnoses file hardly links to persons: fewer than half of its ids are found there. Unless it covers "
+            "A diagnoses file hardly links to persons: fewer than half of its ids are found there. "
+            "Unless it covers "
             "a wider population, check that both use the same ids, and `id_match` in [registry]."
         )
         warnings.append(warning("poor_link", text))
     if any(size > _SUSPECT_FAMILY[name] for name, size in found["largest_family"].items()):
-        text = "A family is implausibly large. If a parent id is a placeholder, add it to `unknown_ids` in [registry]."
+        text = (
+            "A family is implausibly large. If a parent id is a placeholder, "
+            "add it to `unknown_ids` in [registry]."
+        )
         warnings.append(warning("large_family", text))
+    if count := sum(_prefixed(flow["persons"]["noted"], "negative_").values()):
+        text = "Negative parent ids were taken as real. If they stand for unknown, add them to `unknown_ids`."
+        warnings.append(warning("negative_parent_id", text, count))
     if count := flow["persons"]["noted"].get("partial_birth_date"):
         text = "Birth dates lack a day or a month. Siblings given the same date count as born together."
         warnings.append(warning("partial_birth_date", text, count))

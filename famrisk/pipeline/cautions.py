@@ -19,7 +19,7 @@ _NOTED_STATUSES = {
 }
 
 
-def _label(record: Record, *keys: str) -> dict[str, str]:
+def _label(record: Record, *keys: str) -> Record:
     return {key: record[key] for key in ("outcome", "design", "relation", *keys)}
 
 
@@ -43,7 +43,10 @@ def _about_fit(fit: Record) -> Iterator[Record]:
         yield warning("eventless_level", text, **about)
     test = fit["proportional_hazards"]["exposed"]["robust"]
     if test and test["p_value"] < 0.01:
-        text = "The relative risk changes with age (robust test, p < 0.01), so the estimate is an average over ages."
+        text = (
+            "The relative risk changes with age (robust test, p < 0.01), "
+            "so the estimate is an average over ages."
+        )
         yield warning("not_proportional", text, **about)
     if fit["bootstrap"]["failed"]:
         text = "Bootstrap replicates gave no estimate, and were left out of the interval."
@@ -68,7 +71,10 @@ def cautions(results: Record) -> list[Record]:
         if curve["exposure"] == "exposed" and any(
             (p["fewest_at_risk"] or _FEW_AT_RISK) < _FEW_AT_RISK for p in curve["points"]
         ):
-            text = "The absolute risk of the exposed takes a step where few were at risk, and is unstable from there on."
+            text = (
+                "The absolute risk of the exposed takes a step where few were at risk, "
+                "and is unstable from there on."
+            )
             found.append(warning("thin_risk_set", text, **_label(curve)))
     if any(results["flow"]["pairs"]["unclassified"].values()):
         text = "Sibling pairs fit no relation, for an unknown parent or zygosity, and were left out."

@@ -81,7 +81,7 @@ def check(study: Place, out: Place, where: Where, keep_checkpoints: bool = True)
 
 
 def write_pairs(study: Place, out: Place, where: Where) -> int:
-    """Returns the number of rows. Readers of a Parquet dataset pass over a folder whose name starts with _."""
+    """Returns the number of rows. Parquet readers pass over a folder whose name starts with _."""
     from famrisk.pipeline.stages import export_pairs, link, read
 
     with opened(study, out, "_work") as run:

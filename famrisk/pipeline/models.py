@@ -81,7 +81,8 @@ class Planner:
         A level with no event has a coefficient of minus infinity, and its rows then leave every risk set.
         Leaving them out gives that limit exactly.
         """
-        terms, used = {}, spec.complete & (self.census.rows > 0)
+        terms: dict[str, np.ndarray] = {}
+        used = spec.complete & (self.census.rows > 0)
         events, present = self.census.events_by_pattern() * spec.complete, used.copy()
         for variable, digits in map(self._variable, covariates):
             if variable.labels is not None:

@@ -45,7 +45,7 @@ def location(work: Folder, reason: str) -> str:
 
 
 def collect(work: Folder, stages: Iterable[Folder]) -> None:
-    """Join the tasks' parts into one file for each reason. Parts with other columns bring their own header."""
+    """Join the tasks' parts into a file for each reason. A part with other columns brings its header."""
     parts = defaultdict(list)
     for folder in stages:
         for name in sorted(folder.listing()):

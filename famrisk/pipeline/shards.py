@@ -44,7 +44,7 @@ def grouped(parts: Sequence[Part], sizes: Sequence[int], limit: int) -> list[lis
     ends = np.cumsum(sizes)
     count = max(1, -(-int(ends[-1]) // limit))
     group = (ends - np.asarray(sizes) // 2) * count // (ends[-1] + 1)
-    return [[parts[i] for i in np.flatnonzero(group == g)] for g in np.unique(group)]
+    return [[parts[i] for i in np.flatnonzero(group == g).tolist()] for g in np.unique(group)]
 
 
 def load_rows(folder: Folder, axis: Axis, shard: str) -> Rows:

@@ -157,7 +157,7 @@ def _write(out: Path, children: int, seed: int, truth: Truth) -> None:
 
 
 def simulate(out: Path, children: int, seed: int, truth: Truth, extras: str = "") -> Path:
-    """Write a registry with its truth.json and study.toml, which ends in `extras`. Returns the study's path."""
+    """Write a registry, its truth.json and a study.toml that ends in `extras`. Returns the study's path."""
     if children < 1 or seed < 0:
         raise InputError("--persons must be at least 1, and --seed at least 0.")
     marker, study = out / "truth.json", out / "study.toml"

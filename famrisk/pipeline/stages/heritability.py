@@ -40,6 +40,23 @@ def _write_kindreds(source: Pedigree, folder: Folder, _: None) -> None:
     write_parquet(folder, "kindreds", {"mother": mothers, "kindred": kindred})
 
 
+def _people(relation: np.ndarray, elder: np.ndarray, younger: np.ndarray, status: np.ndarray) -> np.ndarray:
+    """(relations, affected members of a pair, own status): how many distinct people are in such pairs."""
+    seen = np.zeros((len(liability.RELATIONS), 3, len(status)), dtype=bool)
+    for side in (elder, younger):
+        seen[relation, status[elder] + status[younger], side] = True
+    return np.stack([seen[..., status == own].sum(axis=-1) for own in (0, 1)], axis=-1)
+
+
+def _add_people(summary: dict[str, Any], people: np.ndarray) -> None:
+    """For disclosure control. Discordant pairs rest on the fewer of their affected and unaffected members."""
+    for record in summary["relations"]:
+        neither, discordant, concordant = people[liability.RELATIONS.index(record["relation"])]
+        cells = {"neither": neither[0], "discordant": discordant.min(), "concordant": concordant[1]}
+        everyone = max(neither[0], discordant[0]) + max(discordant[1], concordant[1])  # at least
+        record["people"] = {"pairs": everyone, **cells}
+
+
 @dataclass(frozen=True, repr=False)
 class _Siblings:
     study: Study
@@ -77,10 +94,11 @@ class _Siblings:
         x = [
             variable.floats(members)[side] for side in (elder, younger) for variable in self.coding.continuous
         ]
-        shard = f"{job[0]}-{job[1]}"
+        shard, people = f"{job[0]}-{job[1]}", []
         for number, outcome in enumerate(self.study.outcomes):
             status = (values(members, self.study.onset_columns(outcome)[0]) != NEVER) * 1
             parts = (relation, profile[elder], profile[younger], status[elder], status[younger])
+            people.append(_people(relation, elder, younger, status))
             columns = [np.ravel_multi_index(parts, self._shape), *x]
             first, cell = distinct_rows(columns)
             cells = {f"c{i}": column[first] for i, column in enumerate(columns)}
@@ -88,11 +106,13 @@ class _Siblings:
             write_parquet(
                 self.folder, f"pairs-{number}-{shard}", {"cell": cell.astype(np.int32), "kindred": kindred}
             )
-        return {"shard": shard, "counts": {"pairs": len(relation), "excluded_pairs": int((~kept).sum())}}
+        counts = {"pairs": len(relation), "excluded_pairs": int((~kept).sum())}
+        return {"shard": shard, "counts": counts, "people": np.array(people)}
 
     def _terms(self, profiles: np.ndarray, x: list[np.ndarray]) -> dict[str, np.ndarray]:
         """Of both members, stacked. A label's first level that occurs is its reference."""
-        terms, digits = {}, self.coding.profile_digits(profiles)
+        terms: dict[str, np.ndarray] = {}
+        digits = self.coding.profile_digits(profiles)
         continuous = iter(x)
         for variable in self.coding.variables:
             own = digits[variable.name]
@@ -158,6 +178,8 @@ def heritability(run: Run) -> None:
         reports = run.tasks.map(siblings.reduce, source.jobs(["mother", "father"]))
         sizes = {report["shard"]: report["counts"]["pairs"] for report in reports}
         fits = run.tasks.map(partial(siblings.analyse, list(sizes)), range(len(study.outcomes)))
+        for found, people in zip(fits, sum(report["people"] for report in reports), strict=True):
+            _add_people(found["summary"], people)
         return {
             "sizes": sizes,
             "fits": fits,
@@ -189,6 +211,11 @@ def heritability(run: Run) -> None:
         for number, found in enumerate(fits)
         if count and found["summary"]["status"] == "ok"
     }
+    if wanted and coding.continuous:
+        run.tasks.progress.say(
+            "heritability: with a continuous covariate, every replicate refits every pair, which is slow. "
+            "Band the covariate, or lower `replicates` in [heritability]."
+        )
     draws, run.new_replicates["heritability"] = replicates.draw(
         run.tasks, done.folder, list(wanted.values()), count
     )

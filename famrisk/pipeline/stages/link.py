@@ -159,14 +159,16 @@ def _link(run: Run, folder: Folder) -> dict[str, Any]:
     counts = problems.summed(part["counts"] for part in parts["id"])
     if counts["conflicting_ids"]:
         raise refuse(
-            f"column 'id' has {counts['conflicting_ids']:,} duplicate id(s) whose rows conflict. Keep one row "
+            f"column 'id' has {counts['conflicting_ids']:,} duplicate id(s) whose rows conflict. "
+            "Keep one row "
             "for each person.",
             "conflicting_rows",
         )
     if not counts["cohort"]:
         raise refuse(
             f"the cohort is empty: no birth_date is in {study.cohort.born_from}..{study.cohort.born_to} "
-            f"({counts['persons:born_outside_cohort']:,} outside, {counts['persons:no_birth_date']:,} missing). "
+            f"({counts['persons:born_outside_cohort']:,} outside, "
+            f"{counts['persons:no_birth_date']:,} missing). "
             "Check born_from and born_to in [cohort]."
         )
     largest = {}
@@ -176,7 +178,8 @@ def _link(run: Run, folder: Folder) -> dict[str, Any]:
         if largest[role] > study.registry.max_family_size:
             raise refuse(
                 f"{largest[role]:,} people {_SHARED_BY[role]}, and the limit for a family is "
-                f"{study.registry.max_family_size:,}. If that id is a placeholder for an unknown parent, add it to "
+                f"{study.registry.max_family_size:,}. "
+                "If that id is a placeholder for an unknown parent, add it to "
                 "`unknown_ids` in [registry]; if the family is real, raise `max_family_size` there.",
                 "oversized_family",
             )

@@ -122,7 +122,7 @@ class _Builder:
     def _classical(
         self, members: pa.Table, relation: str, found: Pairs, partition: int
     ) -> Iterator[tuple[str, Any]]:
-        """Relatives of affected probands, by their own status at the end. Each unordered pair serves both ways."""
+        """Relatives of affected probands, by their own status. An unordered pair serves both ways."""
         pairs = found.unordered()
         for number, outcome in enumerate(self.study.outcomes):
             own, exposing = (values(members, name) != NEVER for name in self.study.onset_columns(outcome))

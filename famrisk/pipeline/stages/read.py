@@ -146,7 +146,8 @@ def _read(run: Run, folder: Folder) -> dict[str, Any]:
     if shared := counts["diagnoses"].get("check:contact_of_several_people"):
         problems.collect(run.work, [folder])
         raise InputError(
-            f"{shared:,} contact rows share their contact number with another person's. Check `contact` in the "
+            f"{shared:,} contact rows share their contact number with another person's. "
+            "Check `contact` in the "
             f"source's columns. The rows are in {problems.location(run.work, 'contact_of_several_people')}."
         )
     for prefix in ("contacts-", "codes-"):

@@ -111,7 +111,7 @@ def refit_rows(model: Model, beta: np.ndarray, shards: Shards, seed: int, replic
 
 
 def describe(draws: np.ndarray) -> dict[str, Any]:
-    """One coefficient's replicates. The interval is for its exponential, and keeps risks of 0 and infinity."""
+    """One coefficient's replicates. The interval is for its exponential, with 0 and infinity kept."""
     finite = draws[np.isfinite(draws)]
     with np.errstate(over="ignore", invalid="ignore"):
         interval = percentile_interval(np.exp(draws))

@@ -43,7 +43,7 @@ class Axis:
         return len(self.times)
 
     def slots(self, times: np.ndarray) -> np.ndarray:
-        """How many event times are at or before each time: so (entry, exit] is slots(entry)..slots(exit)-1."""
+        """How many event times are at or before each time: (entry, exit] is slots(entry)..slots(exit)-1."""
         out = np.zeros(len(times), dtype=np.int32)
         if len(self.times):
             _count_up_to(times, self._padded, self._scale, self._firsts, out)
