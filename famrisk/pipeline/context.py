@@ -35,7 +35,7 @@ class Run:
     new_replicates: dict[str, int] = field(default_factory=dict)  # by stage: those that no checkpoint held
 
     def checkpoint(self, name: str, depends_on: Any, compute: Callable[[Folder], Any]) -> Checkpoint:
-        """Compute in a folder of its own, unless that was finished before and its files are all still there."""
+        """Compute in a folder of its own, unless that was done before and all its files are there."""
         key = fingerprint.of_settings(name, depends_on)
         folder = self.work / f"{name}-{key}"
         record = folder.load("done")

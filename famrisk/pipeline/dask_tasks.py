@@ -71,6 +71,7 @@ class DaskTasks(Tasks):
         super().__init__(progress)
         self._client, self._work, self._wait_seconds = client, work, wait_seconds
         self._token = f"visible-{uuid.uuid4().hex}"
+        work.clear("visible-")  # of a run that was killed
         work.save(self._token, "A worker that can read this file shares the run folder.")
         self._admission = pickle.dumps((code_version(), work, self._token, inputs[:1] + inputs[-1:]))
         self._stopping = threading.Event()
@@ -89,7 +90,8 @@ class DaskTasks(Tasks):
             self._last_worker_seen = time.monotonic()
         elif time.monotonic() - self._last_worker_seen > self._wait_seconds:
             raise FamriskError(
-                f"No Dask worker has been there for {self._wait_seconds:g} seconds. Check that the workers start "
+                f"No Dask worker has been there for {self._wait_seconds:g} seconds. "
+                "Check that the workers start "
                 "and reach the scheduler, or raise `wait_seconds` in [cluster]."
             )
 

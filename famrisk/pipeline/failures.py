@@ -29,7 +29,7 @@ def safe(error: Exception) -> FamriskError:
             "Raise `memory` or `partitions` in [cluster], and run again."
         )
     number = error.errno if isinstance(error, OSError) else None
-    if number in _FULL:
+    if number and number in _FULL:
         return FamriskError(
             f"The disk is full ({os.strerror(number)}). Earlier results are whole. Free some space and run "
             "the same command again: it goes on from the last finished stage."

@@ -48,14 +48,13 @@ def run_as_flow(run: Run, stages: Sequence[Stage], study_path: str, server: Serv
             persist_result=False,
             retries=len(RETRY_SECONDS),
             retry_delay_seconds=RETRY_SECONDS,
+            retry_condition_fn=lambda *_, **__: bool(failures) and isinstance(failures[-1], PassingFault),
         )
         def stage_task() -> State | None:
             failure = outcome_of(attempt, run, stage)
             if failure is None:
                 return None
             failures.append(failure)
-            if isinstance(failure, PassingFault):
-                raise failure  # Prefect retries a task that raises, and not one that returns a failed state
             return Failed(message=str(failure))
 
         return stage_task(return_state=True)

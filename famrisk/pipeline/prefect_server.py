@@ -65,7 +65,8 @@ class Server:
                     return f"http://127.0.0.1:{port}/api"
             self.stop()
         raise FamriskError(
-            "Prefect's embedded server did not start. Set PREFECT_HOME to a folder that you can write on a local "
+            "Prefect's embedded server did not start. "
+            "Set PREFECT_HOME to a folder that you can write on a local "
             "disk, or run with --no-prefect."
         )
 

@@ -59,8 +59,8 @@ def _uninterrupted() -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-        for number in caught:
-            signal.raise_signal(number)
+        for held in caught:
+            signal.raise_signal(held)
 
 
 def publish(out: Folder, work: Folder, files: Mapping[str, bytes], results: bytes | None) -> None:
@@ -73,15 +73,15 @@ def publish(out: Folder, work: Folder, files: Mapping[str, bytes], results: byte
     staging.make(private=True)
     export.make()
     earlier = _ours(export)
-    changes = [(export, name, content) for name, content in files.items()]
-    changes += [(export, name, None) for name in sorted(earlier - set(files))]  # type: ignore[misc]
+    # Should this process be killed among the renames, the next still knows all these files as its own.
+    changes: list[tuple[Folder, str, bytes | None]] = [(export, _MANIFEST, _manifest(earlier | set(files)))]
+    changes += [(export, name, content) for name, content in files.items()]
+    changes += [(export, name, None) for name in sorted(earlier - set(files))]
     changes += [(export, _MANIFEST, _manifest(files)), *([(out, RESULTS, results)] if results else [])]
     try:
         for number, (_, _, content) in enumerate(changes):
             if content is not None:
                 staging.write(f"new-{number}{MARK}part", content, private=False, durable=True)
-        # Should this process be killed among the renames, the next still knows all these files as its own.
-        export.write(_MANIFEST, _manifest(earlier | set(files)), private=False)
         with _uninterrupted(), contextlib.ExitStack() as undo:
             for number, (folder, name, content) in enumerate(changes):
                 old = f"old-{number}{MARK}part"
