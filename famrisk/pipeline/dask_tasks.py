@@ -56,6 +56,17 @@ def _execute(admission: bytes, call: bytes, *outcomes: Any) -> Any:
     return outcome_of(attempt)
 
 
+def _portable_execute() -> Callable[..., Any]:
+    """Travels by value. A task that named `_execute` would crash a worker that has no famrisk."""
+
+    def execute(*arguments: Any) -> Any:
+        from famrisk.pipeline.dask_tasks import _execute
+
+        return _execute(*arguments)
+
+    return execute
+
+
 def _finished_sum(finish: Callable[[Any], Any], *tallies: Any) -> Any:
     return finish(reduce(add, tallies))
 
@@ -79,7 +90,7 @@ class DaskTasks(Tasks):
 
     def _submit(self, call: partial[Any], *inputs: Future) -> Future:
         key = f"famrisk-{uuid.uuid4().hex}"
-        return self._client.submit(_execute, self._admission, pickle.dumps(call), *inputs, key=key)
+        return self._client.submit(_portable_execute(), self._admission, pickle.dumps(call), *inputs, key=key)
 
     def _check_cluster(self) -> None:
         if self._stopping.is_set():
@@ -101,6 +112,11 @@ class DaskTasks(Tasks):
                 return value_of(future.result(timeout=_POLL_SECONDS))
             except TimeoutError:
                 self._check_cluster()
+            except ImportError:
+                raise FamriskError(
+                    "A worker has no famrisk, or lacks a package that it needs. Install the same famrisk "
+                    "there as here, and restart it."
+                ) from None
 
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         futures = [self._submit(partial(function, item)) for item in items]

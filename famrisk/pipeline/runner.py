@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from famrisk.errors import InputError, PassingFault
 from famrisk.pipeline.context import Run
-from famrisk.pipeline.failures import outcome_of, value_of
+from famrisk.pipeline.failures import outcome_of, safe, value_of
 from famrisk.pipeline.lock import locked
 from famrisk.pipeline.progress import Progress
 from famrisk.pipeline.store import Folder
@@ -28,6 +28,19 @@ class Where:
     in_process: bool = False  # no cluster at all
 
 
+def _try_writing(out: Folder, work: Folder) -> None:
+    """Object storage has no folders to make, so only a write shows a wrong bucket or key."""
+    try:
+        work.save("trial", None)
+        work.clear("trial")
+    except Exception as error:
+        cure = "Check that the bucket exists, and the storage's address and credentials."
+        if isinstance(error, ImportError):
+            cure = "Install its package (for s3://, famrisk[s3])."
+        kind = PassingFault if isinstance(safe(error), PassingFault) else InputError
+        raise kind(f"Cannot use {out} as the output folder ({type(error).__name__}). {cure}") from None
+
+
 @contextlib.contextmanager
 def claimed(out: Folder, work_name: str = "work") -> Iterator[Folder]:
     """The run folder's private work folder, locked."""
@@ -39,6 +52,8 @@ def claimed(out: Folder, work_name: str = "work") -> Iterator[Folder]:
         raise InputError(
             f"Cannot use {out} as the output folder: {error.strerror}. Choose another --out."
         ) from None
+    if not work.is_local:
+        _try_writing(out, work)
     with locked(work):
         yield work
 
