@@ -11,6 +11,7 @@ from famrisk.report.methods import day, methods
 class About:
     title: str
     outcomes: list[str]
+    proband_codes: dict[str, list[str] | None]
     designs: list[str]  # the first is the main one
     model: str  # the fullest
     min_count: int
@@ -27,6 +28,7 @@ class About:
         return cls(
             title=settings["report"]["title"] or "Familial recurrence risk",
             outcomes=list(settings["outcomes"]),
+            proband_codes={name: given["proband_codes"] for name, given in settings["outcomes"].items()},
             designs=sorted(settings["model"]["designs"], key=lambda design: design != "all_pairs"),
             model="adjusted" if settings["model"]["covariates"] else "crude",
             min_count=settings["report"]["min_count"],

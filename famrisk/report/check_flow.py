@@ -3,7 +3,7 @@
 from itertools import combinations
 
 from famrisk.report.counts import Counts, Record, Row, Scope, covered, fewest_in_pairs
-from famrisk.report.ledger import Cell, Count
+from famrisk.report.ledger import NOTHING, Cell, Count
 
 _KEPT = {"persons": "cohort", "contacts": "kept", "diagnoses": "used"}
 
@@ -24,6 +24,7 @@ class Flow:
         self._before_start: dict[str, Count] = {}
         for record in flow["outcomes"]:
             self._declare_outcome(record)
+            self._link_events(record)
         for (one, first), (other, second) in combinations(counts.scopes("diagnosed").items(), 2):
             for scope, either in counts.scopes("diagnosed").items():
                 if scope not in (one, other) and covered(one.codes | other.codes, scope.codes):
@@ -49,6 +50,21 @@ class Flow:
         counts.add("diagnosed in follow-up", scope, counts.gap(diagnosed, early, "people"), "people")
         self.diagnosed[record["outcome"]], self._before_start[record["outcome"]] = diagnosed, early
 
+    def _link_events(self, record: Record) -> None:
+        """Where all have as many relatives, as in a register of twins, the events tell the diagnosed."""
+        counts, name = self._counts, record["outcome"]
+        sets = [s for s in self._flow["pairs"]["sets"] if (s["outcome"], s["design"]) == (name, "all_pairs")]
+        if not sets:
+            return
+        followed = self.diagnosed[name] - self._before_start[name]
+        for chosen in (sets, *([one] for one in sets)):
+            events = sum((counts.scopes((s["relation"], "events"))[counts.scope(s)] for s in chosen), NOTHING)
+            pairs = sum(s["ordered_pairs"] for s in chosen)
+            relatives = max(1, round(pairs / self.cohort.value))
+            alike = abs(pairs - relatives * self.cohort.value) < relatives * counts.min_count
+            if alike or events.value == relatives * followed.value:
+                counts.assume(events - sum([followed] * relatives, NOTHING))
+
     def plain(self, value: int) -> Cell:
         """For a count that is in no sum but a total that `show_total` guards."""
         return self._counts.show(self._own(value))
@@ -56,11 +72,23 @@ class Flow:
     def unclassified_total(self) -> Cell:
         return self._counts.show_total(*self._unclassified.values())
 
+    def _diagnoses_used(self, rows: Count) -> Count:
+        """One person may have many rows. Or each may have one, so that the rows sum the outcomes."""
+        counts, found = self._counts, self._counts.scopes("diagnosed")
+        widest = [
+            count
+            for scope, count in found.items()
+            if not any(scope.within(other) and not other.within(scope) for other in found)
+        ]
+        for parts in (widest, [count for count in widest if not counts.small(count)]):
+            counts.watch_gap(rows, sum(parts, NOTHING), "people")
+        return counts.watch(rows.resting_on(max(count.value for count in widest)))
+
     def _table(self, name: str) -> list[Row]:
         counts, table = self._counts, self._flow[name]
         kept = self.cohort if name == "persons" else self._own(table[_KEPT[name]])
-        if name == "diagnoses":  # one person may have many
-            kept = counts.watch(kept.resting_on(max(count.value for count in self.diagnosed.values())))
+        if name == "diagnoses":
+            kept = self._diagnoses_used(kept)
         excluded = {reason: self._own(value) for reason, value in table["excluded"].items()}
         steps = [("read", "rows_read", counts.show_total(kept, *excluded.values()))]
         steps += [("excluded", reason, counts.show(count)) for reason, count in excluded.items()]

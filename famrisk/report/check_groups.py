@@ -29,14 +29,23 @@ class _Division:
         return rest.resting_on(max([rest.people, *others]))
 
 
-class Groups:
-    def __init__(self, counts: Counts) -> None:
-        self._counts = counts
-        self._earlier: dict[tuple[str, ...], list[_Division]] = defaultdict(list)
+def _by(record: Record) -> str:
+    return record.get("by", "age")
 
-    def _divide(self, checked: CheckedSet, record: Record, by: str, side: str) -> _Division:
+
+class Groups:
+    def __init__(self, counts: Counts, records: list[tuple[CheckedSet, Record]]) -> None:
+        """Declares all groups before any is shown."""
+        self._counts = counts
+        self._alike: dict[tuple[str, ...], list[_Division]] = defaultdict(list)
+        self._divisions = {
+            (checked, _by(record)): {side: self._divide(checked, record, side) for side in EXPOSURES}
+            for checked, record in records
+        }
+
+    def _divide(self, checked: CheckedSet, record: Record, side: str) -> _Division:
         counts, scope, key = self._counts, self._counts.scope(record), f"{side}_events"
-        relation = checked.relation
+        relation, by = checked.relation, _by(record)
         parts = {
             g["group"]: counts.named(
                 (relation, side, by, g["group"]), scope, g[key], relation, g["people"][key]
@@ -45,7 +54,7 @@ class Groups:
         }
         division = _Division(scope, checked.events[record["model"]][side], parts)
         counts.watch_gap(division.rest(set(parts)), NOTHING, relation)  # as when a sex is unknown
-        self._earlier[relation, side, by].append(division)
+        self._alike[relation, side, by].append(division)
         return division
 
     def _pool(self, divisions: list[_Division]) -> set[str]:
@@ -73,23 +82,24 @@ class Groups:
 
     def _show(self, division: _Division, group: str, key: tuple[str, ...]) -> Cell:
         counts, relation, wanted = self._counts, key[0], division.shown | {group}
-        counts.watch_gap(division.rest(wanted), NOTHING, relation)
-        for other in self._earlier[key]:
+        rests = [counts.watch_gap(division.rest(wanted), NOTHING, relation)]
+        for other in self._alike[key]:
             if other is not division and other.scope.nests(division.scope):
                 common = wanted & other.shown
-                counts.watch_gap(division.rest(common), other.rest(common), relation)
+                rests.append(counts.watch_gap(division.rest(common), other.rest(common), relation))
+        if any(counts.small(rest) and counts.settled(rest) for rest in rests):  # too late to keep secret
+            return HIDDEN
         cell = counts.show(division.parts[group])
         if cell is not HIDDEN:
             division.shown.add(group)
         return cell
 
-    def rows(self, checked: CheckedSet, record: Record, by: str) -> list[Row]:
+    def rows(self, checked: CheckedSet, record: Record) -> list[Row]:
         """With nothing to show, one row with no group: age bands are cut at the ages of the events."""
-        label = {**checked.label, "model": record["model"], "by": by}
-        status = checked.status(record["model"])
+        by, status = _by(record), checked.status(record["model"])
+        label, sides = {**checked.label, "model": record["model"], "by": by}, self._divisions[checked, by]
         if status != "ok":
             return [{**label, "status": status}]
-        sides = {side: self._divide(checked, record, by, side) for side in EXPOSURES}
         pool, rows = self._pool(list(sides.values())), []
         if len(pool) == len(record["groups"]):
             return [{**label, "status": "hidden"}]
@@ -130,6 +140,12 @@ class _Curve:
         return Count(sum(p["events"] for p in steps), sum(p["people"]["events"] for p in steps), {})
 
 
+def _risk(point: Record) -> Row:
+    """Three digits: a Kaplan-Meier estimate is a product of fractions, which more would let one factor."""
+    numbers = {"risk": point["risk"], **limits(point["ci"] if point["risk"] else None)}
+    return {name: value and float(f"{value:.3g}") for name, value in numbers.items()}
+
+
 class Curves:
     """Curves hold no counts, but a step times the pairs at risk comes close to one."""
 
@@ -148,26 +164,18 @@ class Curves:
     def rows(self, checked: CheckedSet, record: Record, bands: list[Row]) -> list[Row]:
         counts, side = self._counts, record["exposure"]
         label = {**checked.label, "exposure": side}
-        total = checked.events["crude"][side]
-        if not total.value:
-            return []
+        events = checked.shown_events("crude", side)
+        if events is HIDDEN or not events:
+            return [{**label, "status": "hidden" if events else "no_events"}]
         # Only among the unexposed do the pairs tell how many are at risk, and so a step its events.
         starts = [re.match(r"\d+", band.get("group", "")) for band in bands if side == "unexposed"]
         edges = [int(start[0]) for start in starts if start]
         curve, key, rows = _Curve(checked.scope, record["points"]), (checked.relation, side), []
-        for point in record["points"] if counts.show(total) is not HIDDEN else ():
+        for point in record["points"]:
             if (point["fewest_at_risk"] or math.inf) < counts.min_count:
                 break
             if point["age"] in self._grid and self._safe(curve, point["age"], edges, key):
                 curve.shown.append(point["age"])
-                rows.append(
-                    {
-                        **label,
-                        "status": "ok",
-                        "age": point["age"],
-                        "risk": point["risk"],
-                        **limits(point["ci"]),
-                    }
-                )
+                rows.append({**label, "status": "ok", "age": point["age"], **_risk(point)})
         self._earlier[key].append(curve)
         return rows if any(row["risk"] for row in rows) else [{**label, "status": "hidden"}]

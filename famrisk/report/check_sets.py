@@ -94,6 +94,9 @@ class CheckedSet:
             left = counts.watch_gap(left, self._left_out[reason], "pairs")
         parts = [*self._left_out.values(), self._pairs["all"]]
         counts.watch_gap(self._found, sum(parts, NOTHING), "pairs")
+        if relation.endswith("twins"):  # a family is one pair, in both orders
+            for families in self._families.values():
+                counts.watch_gap(self._found, families + families, "pairs")
         self._watch_sums([*self._left_out.values(), counts.gap(parts[-1], self._pairs["unexposed"], "pairs")])
 
     def _watch_sums(self, parts: list[Count]) -> None:
@@ -112,7 +115,7 @@ class CheckedSet:
         people = fit["people"]
         self._rows["adjusted"] = [self._named("complete rows", fit["rows"], "pairs", people["rows"])]
         lost = sum(self._rows["crude"], NOTHING) - self._rows["adjusted"][0]
-        # These people come from a sample of a large shard, and a few may be missed: that errs on the safe side.
+        # These people come from a sample of a large shard, so the rows may prove more of them.
         lost = lost.resting_on(
             counts.gap(lost.resting_on(people["excluded_rows"]), NOTHING, self.relation).people
         )
@@ -122,7 +125,7 @@ class CheckedSet:
             lost = lost.resting_on(people[f"excluded_{side}_events"])
             counts.add((self.relation, side, "excluded events"), self.scope, lost, self.relation)
 
-    def _shown_events(self, model: str, side: str) -> Cell:
+    def shown_events(self, model: str, side: str) -> Cell:
         """A zero within a small count would say what those few people are not."""
         counts, scope = self._counts, self._counts.scope(self.fits[model])
         count = self.events[model][side]
@@ -131,15 +134,11 @@ class CheckedSet:
             return HIDDEN
         return counts.show(count)
 
-    def show_events(self, side: str) -> None:
-        for model in self.fits:
-            self._shown_events(model, side)
-
     def status(self, model: str) -> str:
         events = self.events[model]
         status = status_of(self._counts, self.fits[model]["status"], events["exposed"], events["unexposed"])
         zeros = {"no_exposed_events": EXPOSURES[:1], "no_events": EXPOSURES}.get(status, ())
-        if any(self._shown_events(model, side) is HIDDEN for side in zeros):
+        if any(self.shown_events(model, side) is HIDDEN for side in zeros):
             return "hidden"
         # With so few families, the bootstrap's lower limit would count them.
         few_families = 0 < self._rates["exposed_event_families"] < self._counts.min_count
@@ -152,7 +151,7 @@ class CheckedSet:
             row |= bootstrap_limits(fit["bootstrap"]) | {"bootstrap_se": fit["bootstrap"]["se"]}
         else:
             row |= dict.fromkeys(_BOOTSTRAP, row["rr"])
-        events = {f"{side}_events": self._shown_events(model, side) for side in EXPOSURES}
+        events = {f"{side}_events": self.shown_events(model, side) for side in EXPOSURES}
         total = HIDDEN if HIDDEN in events.values() else fit["events"]
         return row | events | {"events": total, "rows": self._counts.show_total(*self._rows[model])}
 
@@ -172,7 +171,7 @@ class CheckedSet:
     def rates(self) -> list[Row]:
         counts, rows = self._counts, []
         for side in EXPOSURES:
-            part, events = self._rates[side], self._shown_events("crude", side)
+            part, events = self._rates[side], self.shown_events("crude", side)
             few = counts.small(self._pairs[side])
             rows.append(
                 {

@@ -1,4 +1,4 @@
-"""Disclosure control of the analyses of status at the end of follow-up: heritability and the classical ratio."""
+"""Disclosure control of what goes by status at the end of follow-up: heritability, the classical ratio."""
 
 from famrisk.report.check_flow import Flow
 from famrisk.report.check_sets import CheckedSet, limits
@@ -127,10 +127,7 @@ class Statuses:
             for part in COMPONENTS if model["status"] == "ok" else ():
                 if part[0].upper() in name or (part == "broad" and set(name) & set("AD")):
                     intervals = limits(model["ci"][part]) | limits(resampled.get(part), "bootstrap_ci")
-                    numbers = {"estimate": model[part], **intervals}
-                    components.append(
-                        about | {"component": part} | {n: x and round(x, 3) for n, x in numbers.items()}
-                    )
+                    components.append(about | {"component": part, "estimate": model[part]} | intervals)
         thresholds = [{**label, "model": m["name"], **_fit_measures(m)} for m in found["threshold_models"]]
         return {"heritability": components, "heritability_models": fits, "threshold_models": thresholds}
 

@@ -5,6 +5,7 @@ the most wanted first, until one more would give a small count back. docs/report
 """
 
 import math
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -14,9 +15,10 @@ from famrisk.report.check_sets import EXPOSURES, CheckedSet
 from famrisk.report.check_statuses import Statuses
 from famrisk.report.counts import Counts, Record, Row, labels
 from famrisk.report.ledger import HIDDEN
+from famrisk.report.wording import in_sentence
 
 Tables = dict[str, list[Row]]
-_DIGITS = 4  # more would let a guess at a hidden count be tried against an estimate
+_DIGITS = 6  # enough that rounding again, for the page or a paper, hardly ever moves the last digit
 
 
 def _key(record: Record) -> tuple[str, str, str]:
@@ -66,6 +68,13 @@ def _warnings(
     return rows
 
 
+def _unnamed(text: str) -> str:
+    """A term such as "region=x" names a level, which may have very few people."""
+    if "=" in text:
+        return "A covariate was left out, or has a level with no finite coefficient. results.json names it."
+    return re.sub(r"\b\w+_(twins|siblings)\b", lambda found: in_sentence(found[0]), text)
+
+
 def check(results: Record) -> Tables:
     counts = Counts(results)
     fits, rates = _by_set(results["recurrence"]), _by_set(results["rates"])
@@ -78,7 +87,8 @@ def check(results: Record) -> Tables:
 
     for side in EXPOSURES:
         for checked in sets.values():
-            checked.show_events(side)
+            for model in checked.fits:
+                checked.shown_events(model, side)
     tables: Tables = defaultdict(list, flow.tables())
     for found in results["heritability"]:
         tables["concordance"] += statuses.concordance(found)
@@ -94,14 +104,14 @@ def check(results: Record) -> Tables:
         tables["pair_flow"].append(checked.flow())
     tables["design_comparison"] = [_design_comparison(r, sets) for r in results["design_comparison"]]
 
-    groups = Groups(counts)
     curves = Curves(counts, age_grid(results["provenance"]["settings"]["cohort"]))
     bands, subgroups, incidence = (_by_set(results[n]) for n in ("age_bands", "subgroups", "incidence"))
+    groups = Groups(counts, [(sets[key], record) for key in sets for record in bands[key] + subgroups[key]])
     for key, checked in sets.items():
-        by_age = groups.rows(checked, bands[key][0], "age")
+        by_age = groups.rows(checked, bands[key][0])
         tables["age_bands"] += by_age
         for record in subgroups[key]:
-            tables["subgroups"] += groups.rows(checked, record, record["by"])
+            tables["subgroups"] += groups.rows(checked, record)
         for record in reversed(incidence[key]):
             tables["incidence"] += curves.rows(checked, record, by_age)
 
@@ -109,7 +119,9 @@ def check(results: Record) -> Tables:
     for found in results["heritability"]:
         if not statuses.models_hidden(found):
             about = {"outcome": found["outcome"], "code": "heritability", "count": None}
-            tables["warnings"] += [about | {"text": text} for text in found["warnings"]]
+            tables["warnings"] += [
+                about | {"text": t} for t in dict.fromkeys(map(_unnamed, found["warnings"]))
+            ]
     for row in (row for rows in tables.values() for row in rows):
         row |= {name: _rounded(value) for name, value in row.items() if name not in ("minus2ll", "aic")}
     return tables

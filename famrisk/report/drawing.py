@@ -22,6 +22,7 @@ from famrisk.report.wording import one_line
 BLUE, VERMILION, GREY, INK, STRIPE = "#0072B2", "#D55E00", "#666666", "#1A1A1A", "#F3F5F7"
 WIDTH = 7.2  # inches: a journal's two columns
 
+# Figures keep to one font face: embedding each further face in each PDF costs a tenth of a second.
 _STYLE: dict[Any, Any] = {
     "font.size": 8.5,
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
@@ -55,10 +56,11 @@ class Sheet:
     def __init__(self, height: float, title: str) -> None:
         self.figure, self.height = Figure(figsize=(WIDTH, height)), height
         title = one_line(title)
-        self.text(0.08, 0.2, title if len(title) <= 80 else title[:79] + "…", size=9.5, weight="bold")
+        self.text(0.08, 0.2, title if len(title) <= 75 else title[:74] + "…", size=10.5)
 
     def text(self, x: float, y: float, text: str, **style: Any) -> None:
-        self.figure.text(x / WIDTH, 1 - y / self.height, text, **({"va": "center_baseline"} | style))
+        style.setdefault("va", "center_baseline")
+        self.figure.text(x / WIDTH, 1 - y / self.height, text, **style)
 
     def axes(self, x: float, y: float, width: float, height: float) -> Axes:
         box = (x / WIDTH, 1 - (y + height) / self.height, width / WIDTH, height / self.height)
@@ -86,7 +88,7 @@ class Sheet:
 
 
 def ratio_axis(axes: Axes, values: list[float], most_ticks: int = 7) -> tuple[float, float]:
-    """A logarithmic axis around the values and 1, drawn as a linear one of logarithms: that is far quicker."""
+    """A log axis around the values and 1. It is a linear one of logarithms, which draws far quicker."""
     usable = [min(max(value, 0.01), 1e4) for value in values if 0 < value < math.inf]
     low, high = min([*usable, 0.9]) / 1.12, max([*usable, 2]) * 1.12
     for leads, stride in (((1, 2, 5), 1), ((1, 3), 1), ((1,), 1), ((1,), 2)):
@@ -116,8 +118,10 @@ class Marks:
 
         spans = [(y, a, b) for y, _, a, b in self.items if a is not None and b is not None]
         xs = [x for _, a, b in spans for x in (place(a), place(b), math.nan)]
-        axes.plot(xs, [y for y, _, _ in spans for _ in range(3)], **(self.style | {"marker": ""}))
-        arrow = {"color": self.style["color"], "markersize": 4}
+        line: dict[str, Any] = self.style | {"marker": ""}
+        axes.plot(xs, [y for y, _, _ in spans for _ in range(3)], **line)
+        arrow: dict[str, Any] = {"color": self.style["color"], "markersize": 4}
+        unjoined: dict[str, Any] = {"linestyle": ""}
         dots = [(place(value), y) for y, value, _, _ in self.items if value is not None]
         for points, style in (
             ([(place(a), y) for y, a, _ in spans if a < low], arrow | {"marker": "<"}),
@@ -125,7 +129,7 @@ class Marks:
             (dots, self.style),
         ):
             if points:
-                axes.plot(*zip(*points, strict=True), **(style | {"linestyle": "", "clip_on": False}))
+                axes.plot(*zip(*points, strict=True), clip_on=False, **(style | unjoined))
 
 
 def rows_axes(sheet: Sheet, x: float, y: float, width: float, rows: float, pitch: float) -> Axes:

@@ -39,7 +39,7 @@ def build_export(results: Record) -> dict[str, bytes]:
     """Contents by file name. Figures go by their outcome's number, since its name is the user's."""
     about, tables = About.of(results), check(results)
     tables["inputs"] = about.inputs
-    drawn = {}
+    drawn: dict[str, bytes] = {}
     with styled():
         for number, outcome in enumerate(about.outcomes, 1):
             for name, sheet in _sheets(about, tables, outcome):

@@ -4,6 +4,7 @@ import math
 from itertools import groupby
 from typing import Any
 
+from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
@@ -16,8 +17,8 @@ from famrisk.report.wording import status_words, words
 _MAIN = {"color": BLUE, "marker": "s", "markersize": 4.5, "linewidth": 1.5}
 _OTHER = {"color": VERMILION, "marker": "o", "markersize": 4.5, "markerfacecolor": "white", "linewidth": 1.5}
 _RESAMPLED = {"color": VERMILION, "marker": "", "linewidth": 1.1, "linestyle": (0, (2.5, 1))}
-_NOTE = {"color": GREY, "style": "italic", "size": 8}
-_TOP, _PITCH = 0.72, 0.25
+_NOTE = {"color": GREY, "size": 8}
+_TOP, _PITCH = 0.62, 0.24
 
 
 def _stripe(sheet: Sheet, top: float, height: float) -> None:
@@ -28,8 +29,10 @@ def _stripe(sheet: Sheet, top: float, height: float) -> None:
 def _listing(rows: list[Row], title: str, first: str, second: str | None, headings: list[str]) -> Sheet:
     """A forest plot's sheet, with its labels on the left and its headings on the right."""
     sheet, line = Sheet(_TOP + len(rows) * _PITCH + 0.78, title), 0
+    rule = 1 - _TOP / sheet.height
+    sheet.figure.add_artist(Line2D([0.003, 0.997], [rule, rule], color=GREY, linewidth=0.6))
     for x, heading in zip((5.0, 6.3), headings, strict=False):
-        sheet.text(x, _TOP - 0.17, heading, size=8, weight="bold")
+        sheet.text(x, _TOP - 0.13, heading, size=8)
     for number, (name, block) in enumerate(groupby(rows, lambda row: row[first])):
         members = list(block)
         if number % 2 == 0:
@@ -38,7 +41,7 @@ def _listing(rows: list[Row], title: str, first: str, second: str | None, headin
         for row in members:
             line += 1
             if second:
-                sheet.text(1.62, _TOP + (line - 0.5) * _PITCH, row[second], color=GREY, size=8)
+                sheet.text(1.6, _TOP + (line - 0.5) * _PITCH, row[second], color=GREY, size=8)
     return sheet
 
 
@@ -74,7 +77,7 @@ def forest(rows: list[Row], title: str) -> Sheet:
     resampled = _resampled(rows)
     sheet = _listing(rows, title, "relation", "model", ["RR (sandwich CI)", "Bootstrap CI"][: 1 + resampled])
     series = _two_intervals(sheet, rows, "rr", wording.ratio)
-    axes = rows_axes(sheet, 2.25, _TOP, 2.6, len(rows), _PITCH)
+    axes = rows_axes(sheet, 2.3, _TOP, 2.55, len(rows), _PITCH)
     limits = ratio_axis(axes, [value for marks in series for value in marks.values()])
     for marks in series:
         marks.draw(axes, *limits)
@@ -86,10 +89,10 @@ def forest(rows: list[Row], title: str) -> Sheet:
 
 def heritability(rows: list[Row], title: str) -> Sheet:
     """`rows` are each model's broad heritability."""
-    rows, resampled = [row | {"note": "lowest AIC" * row["lowest_aic"]} for row in rows], _resampled(rows)
+    resampled = _resampled(rows)
     sheet = _listing(rows, title, "model", None, ["a² + d² (profile CI)", "Bootstrap CI"][: 1 + resampled])
     for line, row in enumerate(rows):
-        sheet.text(0.6, _TOP + (line + 0.5) * _PITCH, row["note"], color=GREY, size=8)
+        sheet.text(0.6, _TOP + (line + 0.5) * _PITCH, "lowest AIC" * row["lowest_aic"], color=GREY, size=8)
     axes = rows_axes(sheet, 1.5, _TOP, 3.3, len(rows), _PITCH)
     for marks in _two_intervals(sheet, rows, "estimate", wording.decimals):
         marks.draw(axes, 0, 1, float)
@@ -114,7 +117,7 @@ def designs(rows: list[Row], title: str) -> Sheet:
             sheet.text(5.0, y, wording.with_interval(*numbers), size=8)
         else:
             sheet.text(5.0, y, status_words(row["status"]), **_NOTE)
-    axes = rows_axes(sheet, 2.25, _TOP, 2.6, len(rows), _PITCH)
+    axes = rows_axes(sheet, 2.3, _TOP, 2.55, len(rows), _PITCH)
     limits = ratio_axis(axes, [value for marks in series.values() for value in marks.values()])
     for marks in series.values():
         marks.draw(axes, *limits)
@@ -141,7 +144,7 @@ def subgroups(rows: list[Row], title: str) -> Sheet:
             sheet.text(0.2, top + y * pitch, words(group_name), size=8)
         else:
             _stripe(sheet, top + (y - 0.5) * pitch, pitch)
-            sheet.text(0.08, top + y * pitch, words(by), size=8, weight="bold")
+            sheet.text(0.08, top + y * pitch, words(by), size=8)
     values = [row[name] for row in shown for name in ("ci_low", "ci_high") if row[name] is not None]
     for number, relation in enumerate(relations):
         left, own = (
@@ -156,7 +159,7 @@ def subgroups(rows: list[Row], title: str) -> Sheet:
             if row and key[1] and row["status"] == "ok":
                 marks.items.append((y, row["rr"], row["ci_low"], row["ci_high"]))
             elif row and key[1]:
-                note = "hidden" if row["status"] == "hidden" else "none"
+                note = "hidden" if row["status"] == "hidden" else "no estimate"
                 sheet.text(left + width - 0.08, top + y * pitch, note, ha="right", **(_NOTE | {"size": 7}))
         marks.draw(axes, *ratio_axis(axes, values, max(3, int(width / 0.3))))
     label = "Relative recurrence risk (log scale), with sandwich 95% interval"
@@ -182,7 +185,7 @@ def incidence(rows: list[Row], title: str) -> Sheet:
         for side, style in styles.items():
             curve = select(points, relation=relation, exposure=side)
             if not curve:
-                note = "hidden" if select(rows, relation=relation, exposure=side) else "no events"
+                note = status_words(select(rows, relation=relation, exposure=side)[0]["status"])
                 sheet.text(left + 0.08, top + 0.1, f"{words(side)}: {note}", **_NOTE)
                 continue
             ages = [0, *(row["age"] for row in curve)]

@@ -42,16 +42,20 @@ def _line(columns: list[Column], row: Row) -> list[Box]:
     boxes: list[Box] = []
     for before, column in zip([None, *columns], columns, strict=False):
         box = _box(column, row)
-        if (
-            before
-            and before.kind == column.kind == "estimate"
-            and box.kind == "status"
-            and box.text == boxes[-1].text
-        ):
+        one_fit = before and before.kind == column.kind == "estimate" and "_rr" not in column.fields[0]
+        if one_fit and box.kind == "status" and box.text == boxes[-1].text:
             boxes[-1].span += 1
         else:
             boxes.append(box)
     return boxes
+
+
+def _heading(column: Column, rows: list[Row]) -> str:
+    """It promises no interval where no row has one, as when the bootstrap is off."""
+    heading = column.heading or ""
+    if len(column.fields) == 3 and all(row.get(column.fields[1]) in (None, HIDDEN) for row in rows):
+        heading = heading.partition(" (")[0]
+    return heading.replace("95% CI", "95%\u00a0CI")
 
 
 def grid(table: str, rows: list[Row], without: tuple[str, ...] = ()) -> Grid:
@@ -72,27 +76,4 @@ def grid(table: str, rows: list[Row], without: tuple[str, ...] = ()) -> Grid:
             lines.append(line)
             above = row
         blocks.append(lines)
-    return Grid([Box(column.heading or "", column.kind) for column in columns], blocks)
-
-
-def risk_grid(rows: list[Row]) -> Grid:
-    """Ages down the side of each relation, with the exposed and the unexposed side by side."""
-    sides, risk = ("exposed", "unexposed"), TABLES["incidence"][-1]
-    head = [Box("Relation", "label"), Box("By age", "number")]
-    head += [Box(f"{wording.words(side)}, % (95% CI)", "number") for side in sides]
-    blocks = []
-    for relation in dict.fromkeys(row["relation"] for row in rows):
-        points = {(row["exposure"], row.get("age")): row for row in select(rows, relation=relation)}
-        drawn, lines = {side for side, _ in points}, []
-        for age in sorted({age for _, age in points if age}) or [None]:
-            line = [Box("" if lines else wording.words(relation), "label"), Box(str(age or ""), "number")]
-            for side in sides:
-                missing = (
-                    "no events" if side not in drawn else "hidden" if (side, None) in points else "not shown"
-                )
-                line.append(
-                    _box(risk, points[side, age]) if (side, age) in points else Box(missing, "status")
-                )
-            lines.append(line)
-        blocks.append(lines)
-    return Grid(head, blocks)
+    return Grid([Box(_heading(column, rows), column.kind) for column in columns], blocks)

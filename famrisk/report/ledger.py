@@ -1,7 +1,7 @@
 """What a reader can work out from the counts shown so far.
 
 Every count is a linear form in unknowns. Showing one solves for an unknown, and is refused if that would
-settle a secret: a small count, or a small sum or difference that was declared with `watch`.
+settle a secret (a small count, or a small difference declared with `watch`) or a small sum of secrets.
 """
 
 from collections import defaultdict
@@ -10,7 +10,8 @@ from enum import Enum
 from fractions import Fraction
 from itertools import count as numbered
 
-Form = dict[int, Fraction]
+Form = dict[int, Fraction | int]
+_TERMS = 4  # the longest sum of secrets that is searched for: all there can be, with a min_count of 5
 
 
 class Mark(Enum):
@@ -26,6 +27,11 @@ def _plus(form: Form, other: Form, factor: Fraction | int) -> Form:
     for unknown, weight in other.items():
         total[unknown] = total.get(unknown, 0) + factor * weight
     return {unknown: weight for unknown, weight in total.items() if weight}
+
+
+def _over(top: Fraction | int, bottom: Fraction | int) -> Fraction | int:
+    """Weights are nearly always whole, and ints are far quicker."""
+    return top * bottom if abs(bottom) == 1 else Fraction(top) / bottom
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,13 +65,14 @@ class Ledger:
         self._numbers = numbered()
         self._solved: dict[int, Form] = {}  # each known form, under its highest unknown, whose weight is 1
         self._secrets: dict[int, Form] = {}
+        self._sizes: dict[int, int] = {}
         self._secrets_with: dict[int, set[int]] = defaultdict(set)
 
     def small(self, count: Count) -> bool:
         return count.value > 0 and min(count.value, max(count.people, 1)) < self.min_count
 
     def count(self, value: int, people: int) -> Count:
-        return self.watch(Count(value, people, {next(self._numbers): Fraction(1)}))
+        return self.watch(Count(value, people, {next(self._numbers): 1}))
 
     def watch(self, count: Count) -> Count:
         """Keep it secret if it is small. A zero is taken as known, since readers can often guess one."""
@@ -76,7 +83,12 @@ class Ledger:
         return count
 
     def withhold(self, count: Count) -> None:
-        self._store(next(self._numbers), self._reduced(count.form))
+        number = next(self._numbers)
+        self._sizes[number] = max(1, min(count.value, count.people)) if self.small(count) else self.min_count
+        self._store(number, self._reduced(count.form))
+
+    def settled(self, count: Count) -> bool:
+        return not self._reduced(count.form)
 
     def assume(self, count: Count) -> None:
         """Take it that readers know this count, whether or not it is shown."""
@@ -84,14 +96,14 @@ class Ledger:
         if not form:
             return
         pivot = max(form)
-        form = self._solved[pivot] = _plus({}, form, 1 / form[pivot])
+        form = self._solved[pivot] = _plus({}, form, _over(1, form[pivot]))
         for number in self._secrets_with.pop(pivot, ()):
             secret = self._secrets[number]
             if pivot in secret:
                 self._store(number, _plus(secret, form, -secret[pivot]))
 
     def show(self, count: Count) -> Cell:
-        """The value, if it is safe beside all that was shown before. So the order of calls is the priority."""
+        """The value, if it is safe beside all shown before. So the order of calls is the priority."""
         if self.small(count) or self._settles_a_secret(self._reduced(count.form)):
             return HIDDEN
         self.assume(count)
@@ -113,12 +125,38 @@ class Ledger:
             form = _plus(form, self._solved[pivot], -form[pivot])
         return form
 
+    def _holders(self, unknown: int) -> list[int]:
+        return [number for number in self._secrets_with.get(unknown, ()) if unknown in self._secrets[number]]
+
     def _settles_a_secret(self, form: Form) -> bool:
         if not form:
             return False
         pivot = max(form)
-        secrets = (self._secrets[number] for number in self._secrets_with.get(pivot, ()))
+        for secret in map(self._secrets.__getitem__, self._holders(pivot)):
+            if secret.keys() == form.keys() and not _plus(secret, form, _over(-secret[pivot], form[pivot])):
+                return True
+        return any(self._is_small_sum(_plus({}, form, sign), self.min_count, _TERMS) for sign in (1, -1))
+
+    def _is_small_sum(self, form: Form, room: int, terms: int) -> bool:
+        """Whether secrets add up to the form, with fewer people than `room` among them."""
+        if not form or not terms:
+            return not form
+        # Some term must hold each unknown with the form's sign, so follow the unknown with the fewest.
+        fewest: list[int] | None = None
+        for unknown, weight in form.items():
+            holders = [
+                number
+                for number in self._holders(unknown)
+                if self._sizes[number] < room and (self._secrets[number][unknown] > 0) == (weight > 0)
+            ]
+            if not holders:
+                return False
+            fewest = min(fewest or holders, holders, key=len)
+        distinct = {
+            frozenset(self._secrets[n].items()): n
+            for n in sorted(fewest or (), key=self._sizes.__getitem__, reverse=True)
+        }
         return any(
-            secret.keys() == form.keys() and not _plus(secret, form, -secret[pivot] / form[pivot])
-            for secret in secrets
+            self._is_small_sum(_plus(form, self._secrets[n], -1), room - self._sizes[n], terms - 1)
+            for n in distinct.values()
         )

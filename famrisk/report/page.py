@@ -5,6 +5,7 @@ from collections import defaultdict
 from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
 
 from famrisk.report import wording
 from famrisk.report.about import About
@@ -26,35 +27,25 @@ def _place(row: Row, about: About) -> str:
     ]
     count = row["count"]
     counted = "" if count is None else f"count: {'hidden' if count is HIDDEN else wording.whole(count)}"
-    return ", ".join(filter(None, [*parts, counted]))
+    where = ", ".join(filter(None, parts))
+    return f"{where} ({counted})" if where and counted else where or counted.capitalize()
 
 
 def _warnings(rows: list[Row], about: About) -> dict[str, list[str]]:
     """Each text once, with the places that it applies to."""
-    places = defaultdict(list)
+    places: dict[str, list[str]] = defaultdict(list)
     for row in rows:
         places[row["text"]] += filter(None, [_place(row, about)])
     return places
 
 
-def _answer(rows: list[Row], model: str) -> str:
-    found = [
-        f"{wording.with_interval(row['rr'], row['ci_low'], row['ci_high'])} for "
-        + wording.in_sentence(row["relation"])
-        for row in select(rows, model=model, status="ok")
-    ]
-    if not found:
-        return (
-            _answer(rows, "crude") if model != "crude" else "No relation has an estimate that can be shown."
-        )
-    return (
-        f"The {model} relative recurrence risk, with its 95% sandwich interval, was {wording.listed(found)}."
-    )
+def _printable(value: object) -> object:
+    return wording.one_line(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
 def page(about: About, tables: Tables, figures: dict[str, bytes]) -> bytes:
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        autoescape=True, undefined=StrictUndefined, finalize=_printable, trim_blocks=True, lstrip_blocks=True
     )
     source = files("famrisk.report")
     template = environment.from_string(source.joinpath("page.html.j2").read_text(encoding="utf-8"))
@@ -66,7 +57,9 @@ def page(about: About, tables: Tables, figures: dict[str, bytes]) -> bytes:
             name: b64encode(content).decode() for name, content in figures.items() if name.endswith(".svg")
         },
         warnings=_warnings(tables["warnings"], about),
-        answer=_answer,
+        in_sentence=wording.in_sentence,
+        with_interval=wording.with_interval,
+        decimals=wording.decimals,
         grid=grid,
         risk_grid=risk_grid,
         words=words,

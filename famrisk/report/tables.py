@@ -101,7 +101,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         *(_csv("outcome"), _RELATION, _MODEL, _csv("status", "all_pairs_status", "older_status")),
         _both("All pairs (95% CI)", "all_pairs_rr", "all_pairs_ci"),
         _both("Older exposes younger (95% CI)", "older_rr", "older_ci"),
-        _estimate("Ratio of robust errors", "robust_se_ratio"),
+        _number("Ratio of robust errors", "robust_se_ratio", ratio),
     ),
     "age_bands": _GROUPS,
     "subgroups": _GROUPS,

@@ -95,7 +95,8 @@ def tenths(value: float) -> str:
 
 
 def percent(value: float) -> str:
-    return f"{100 * value:.{2 if value < 0.1 else 1}f}"
+    """To three digits."""
+    return f"{100 * value:.{max(0, 2 - math.floor(math.log10(100 * value) + 1e-9))}f}" if value else "0"
 
 
 def p_value(value: float) -> str:

@@ -1,0 +1,231 @@
+"""An output checker's audit of export/. It shares no code with famrisk.report.
+
+It takes the numbers in the CSV files and the sums that anyone who has read the docs knows of, and asks a
+linear program how large each small count could be. results.json only tells it which counts are small.
+"""
+
+import itertools
+from collections import defaultdict
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+SIDES = ("exposed", "unexposed")
+ALL, OLDER = "all_pairs", "older_exposes_younger"
+CELLS = ("concordant", "discordant", "neither")
+
+
+def key(record):
+    return record["outcome"], record["design"], record["relation"]
+
+
+def make_pairs(people, ordered):
+    return people * (people - 1) // (1 if ordered else 2)
+
+
+class Truth:
+    """Every count by name, whether it is small, and the equations among them."""
+
+    def __init__(self, results, min_count):
+        self.min_count, self.value, self.small, self.equations = min_count, {}, set(), []
+        self._flow(results["flow"])
+        self._sets(results)
+        self._groups(results)
+        self._statuses(results)
+        self._nestings(results["provenance"]["settings"]["outcomes"])
+
+    def put(self, name, value, people=None, pairs=None):
+        few = min(value, value if people is None else people) < self.min_count
+        few |= pairs is not None and value <= make_pairs(self.min_count - 1, pairs == "ordered")
+        self.value[name] = value
+        if value and few:
+            self.small.add(name)
+        return name
+
+    def sums(self, total, parts):
+        assert self.value[total] == sum(self.value[part] for part in parts), (total, parts)
+        self.equations.append([(total, -1), *((part, 1) for part in parts)])
+
+    def holds(self, total, parts, people=None):
+        """The rest is a count too. Where it is zero, the checker is taken to have guessed that."""
+        value = self.value[total] - sum(self.value[part] for part in parts)
+        if value >= 0:
+            self.sums(total, [*parts, self.put(("rest", total, *parts), value, people)] if value else parts)
+
+    def _flow(self, flow):
+        for table, kept in (("persons", "cohort"), ("diagnoses", "used")):
+            found = flow[table]["excluded"] | {kept: flow[table][kept]}
+            parts = [self.put((table, name), value) for name, value in found.items()]
+            self.sums(self.put((table, "rows_read"), flow[table]["rows_read"]), parts)
+            for name, value in flow[table]["noted"].items():
+                self.put((table, name), value)
+        for name, value in flow["cohort"].items():
+            self.put(("persons", name), value)
+        for record in flow["outcomes"]:
+            both = [self.put((record["outcome"], n), record[n]) for n in ("diagnosed", "before_start")]
+            self.holds(both[0], both[1:])
+        for name, value in (flow["pairs"]["relations"] | flow["pairs"]["unclassified"]).items():
+            self.put((name, "unordered"), value, pairs="unordered")
+        for record in flow["pairs"]["sets"]:
+            found = record["excluded"] | {"pairs": record["pairs"]}
+            parts = [self.put((*key(record), name), value, pairs="ordered") for name, value in found.items()]
+            total = self.put((*key(record), "ordered_pairs"), record["ordered_pairs"], pairs="ordered")
+            self.sums(total, parts)
+            self.sums(total, [(record["relation"], "unordered")] * 2)
+
+    def _sets(self, results):
+        for fit in results["recurrence"]:
+            names = {
+                name: self.put((*key(fit), fit["model"], name), fit[name], fit["people"][name])
+                for name in ("rows", "events", "exposed_events", "unexposed_events")
+            }
+            self.sums(names["events"], [names["exposed_events"], names["unexposed_events"]])
+            for name in names if fit["model"] == "adjusted" else ():
+                people = None if name == "rows" else fit["people"][f"excluded_{name}"]
+                lost = self.put((*key(fit), f"excluded_{name}"), fit[f"excluded_{name}"], people)
+                self.sums((*key(fit), "crude", name), [names[name], lost])
+        for rates in results["rates"]:
+            if (*key(rates), "pairs") not in self.value:
+                continue
+            families = self.put((*key(rates), "families"), rates["families"])
+            self.put((*key(rates), "same_day_pairs"), rates["same_day_pairs"], pairs="ordered")
+            for side in SIDES:
+                part = rates[side]
+                pairs = self.put((*key(rates), side, "pairs"), part["pairs"], part["people"]["pairs"])
+                self.holds(pairs, [(*key(rates), "crude", f"{side}_events")])
+                self.holds((*key(rates), "pairs"), [pairs])
+                self.holds(families, [self.put((*key(rates), side, "families"), part["families"])])
+            self.sums((*key(rates), "crude", "rows"), [(*key(rates), side, "pairs") for side in SIDES])
+
+    def _groups(self, results):
+        for record, side in itertools.product(results["age_bands"] + results["subgroups"], SIDES):
+            name, about = f"{side}_events", (*key(record), record["model"])
+            parts = [
+                self.put((*about, record.get("by", "age"), g["group"], name), g[name], g["people"][name])
+                for g in record["groups"]
+            ]
+            self.holds((*about, name), parts)
+
+    def _statuses(self, results):
+        for record in results["classical_ratio"]:
+            about = record["outcome"], record["relation"]
+            both = [
+                self.put((*about, n), record[n], record["people"][n])
+                for n in ("relatives", "relatives_affected")
+            ]
+            self.holds(both[0], both[1:])
+        for found in results["heritability"]:
+            given = results["provenance"]["settings"]["outcomes"][found["outcome"]]
+            for record in found["relations"]:
+                about = found["outcome"], record["relation"]
+                both, one, neither = (self.put((*about, n), record[n], record["people"][n]) for n in CELLS)
+                pairs = self.put((*about, "complete"), record["pairs"])
+                self.sums(pairs, [both, one, neither])
+                self.holds((record["relation"], "unordered"), [pairs])
+                if not given["proband_codes"]:
+                    self.holds((*about, "relatives_affected"), [both, both])
+                    if not found["excluded_pairs"]:
+                        self.sums((*about, "relatives"), [both, both, one])
+                    # Often these are one figure, and then the checker is taken to know it.
+                    exposed = (found["outcome"], ALL, record["relation"], "crude", "exposed_events")
+                    if self.value[exposed] == record["concordant"]:
+                        self.sums(both, [exposed])
+
+    def _nestings(self, outcomes):
+        for name in [name for name in self.value if name[0] in outcomes]:
+            every = (name[0], ALL, *name[2:])
+            if name[1] == OLDER and every in self.value and name[-1].endswith(("events", "families")):
+                self.holds(every, [name])
+            wider = ("asd", *name[1:])
+            if (
+                name[0] == "most"
+                and wider in self.value
+                and name[-1].endswith(("_events", "diagnosed", "concordant"))
+            ):
+                self.holds(wider, [name])
+            if (
+                name[0] == "other"
+                and name[-1] in ("events", "diagnosed", *CELLS)
+                and self.value[name] == self.value[wider]
+            ):
+                self.sums(wider, [name])
+
+
+def published(tables):
+    """(name, text) for every cell of the CSV files that holds a count."""
+    for row in tables["flow"]:
+        yield (row["table"], row["item"]), row["count"]
+    for row in tables["outcomes"]:
+        yield from (((row["outcome"], name), row[name]) for name in ("diagnosed", "before_start"))
+    for row in tables["relations"]:
+        yield (row["relation"], "unordered"), row["pairs"]
+    for row in tables["pair_flow"]:
+        yield from (((*key(row), name), row[name]) for name in list(row)[3:-1])
+    for row in tables["recurrence"]:
+        for name in ("rows", "events", "exposed_events", "unexposed_events"):
+            yield (*key(row), row["model"], name), row[name]
+    for row in tables["rates"]:
+        yield from (((*key(row), row["exposure"], name), row[name]) for name in ("pairs", "families"))
+        yield (*key(row), "crude", f"{row['exposure']}_events"), row["events"]
+    for row in tables["age_bands"] + tables["subgroups"]:
+        for name in ("exposed_events", "unexposed_events") if row["group"] else ():
+            yield (*key(row), row["model"], row["by"], row["group"], name), row[name]
+    for row in tables["classical_ratio"]:
+        yield from (
+            ((row["outcome"], row["relation"], n), row[n]) for n in ("relatives", "relatives_affected")
+        )
+        yield (row["outcome"], "diagnosed"), row["population_affected"]
+    for row in tables["concordance"]:
+        yield from (((row["outcome"], row["relation"], name), row[name]) for name in CELLS)
+        yield (row["outcome"], row["relation"], "complete"), row["pairs"]
+    for row in tables.get("warnings", []):
+        if name := {"missing_covariate": "excluded_rows", "same_day_pairs": "same_day_pairs"}.get(
+            row["code"]
+        ):
+            yield (*key(row), name), row["count"]
+
+
+def known_counts(truth, tables):
+    known = {name: int(text) for name, text in published(tables) if text}
+    assert known == {name: truth.value[name] for name in known}
+    return known
+
+
+def recovered(truth, known):
+    """The small counts that the equations settle, or confine to less than min_count."""
+    names = [name for name in truth.value if name not in known]
+    place = {name: number for number, name in enumerate(names)}
+    entries, constants = defaultdict(int), np.zeros(len(truth.equations))
+    for number, equation in enumerate(truth.equations):
+        for name, weight in equation:
+            if name in known:
+                constants[number] -= weight * known[name]
+            else:
+                entries[number, place[name]] += weight
+    matrix = coo_array(
+        (list(entries.values()), np.array(list(entries)).T), (len(constants), len(names))
+    ).tocsr()
+    _, part = connected_components(abs(matrix).T @ abs(matrix))
+    values = np.array([truth.value[name] for name in names])
+    open_ones = {place[name] for name in truth.small - set(known)}
+    found = []
+    while open_ones:
+        target = min(open_ones)
+        columns = np.flatnonzero(part == part[target])
+        rows = np.flatnonzero(abs(matrix[:, columns]).sum(axis=1))
+        for direction in (-1, 1):
+            cost, bounds = direction * (columns == target), (0, values.max() + 100)
+            other = linprog(cost, A_eq=matrix[rows][:, columns], b_eq=constants[rows], bounds=bounds).x
+            # Another table that fits all that is shown clears each count that it moves to or from large.
+            moved = (abs(other - values[columns]) > 0.49) & (
+                np.maximum(other, values[columns]) > truth.min_count - 0.01
+            )
+            open_ones -= set(columns[moved])
+            if target not in open_ones:
+                break
+        else:
+            found.append(names[target])
+            open_ones.remove(target)
+    return found

@@ -1,0 +1,134 @@
+"""The page in headless Chromium, watched over its DevTools protocol."""
+
+import contextlib
+import http.server
+import itertools
+import json
+import os
+import shutil
+import socket
+import subprocess
+import threading
+import time
+
+import pytest
+from websockets.sync.client import connect
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")
+_FLAGS = [
+    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
+    *("--disable-component-update", "--disable-sync", "--no-proxy-server", "--remote-debugging-port=0"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
+]
+
+
+class Tab:
+    def __init__(self, link):
+        self._link, self._numbers, self._session, self.events = link, itertools.count(1), {}, []
+        target = self.call("Target.createTarget", url="about:blank")
+        self._session = self.call("Target.attachToTarget", flatten=True, **target)
+        for domain in ("Page", "Runtime", "Log", "Network"):
+            self.call(f"{domain}.enable")
+
+    def _receive(self):
+        self.events.append(json.loads(self._link.recv(timeout=60)))
+        return self.events[-1]
+
+    def call(self, method, **params):
+        number = next(self._numbers)
+        self._link.send(json.dumps({"id": number, "method": method, "params": params, **self._session}))
+        while (message := self._receive()).get("id") != number:
+            pass
+        return message["result"]
+
+    def value(self, expression):
+        return self.call("Runtime.evaluate", expression=expression, returnByValue=True)["result"]["value"]
+
+    def _of(self, method):
+        return [event["params"] for event in self.events if event.get("method") == method]
+
+    def visit(self, path):
+        """The console's messages, and the requests for anything but the page and its inline data."""
+        self.events.clear()
+        self.call("Page.navigate", url=path.as_uri())
+        while not self._of("Page.loadEventFired"):
+            self._receive()
+        assert self.value("location.href") == path.as_uri()
+        messages = [found["args"][0].get("value") for found in self._of("Runtime.consoleAPICalled")]
+        messages += [found["exceptionDetails"]["text"] for found in self._of("Runtime.exceptionThrown")]
+        messages += [found["entry"]["text"] for found in self._of("Log.entryAdded")]
+        urls = [found["request"]["url"] for found in self._of("Network.requestWillBeSent")]
+        return messages, [url for url in urls if url != path.as_uri() and not url.startswith("data:")]
+
+
+@pytest.fixture(scope="module")
+def tab(tmp_path_factory):
+    profile = tmp_path_factory.mktemp("chromium")
+    command = [CHROMIUM, *_FLAGS, f"--user-data-dir={profile}", "about:blank"]
+    with contextlib.ExitStack() as stack:
+        browser = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        stack.callback(browser.terminate)
+        address, deadline = profile / "DevToolsActivePort", time.monotonic() + 60
+        while not address.exists() or len(address.read_text().split()) < 2:
+            assert browser.poll() is None and time.monotonic() < deadline, "Chromium did not start"
+            time.sleep(0.05)
+        port, path = address.read_text().split()
+        direct = socket.create_connection(("127.0.0.1", int(port)))  # never through a proxy
+        yield Tab(stack.enter_context(connect(f"ws://127.0.0.1:{port}{path}", sock=direct, max_size=None)))
+
+
+def test_the_report_opens_with_no_message_and_no_request(tab, ordinary, rare_runs):
+    for run, figures in ((ordinary, 5), (rare_runs[2], 0)):
+        assert tab.visit(run.folder / "export" / "report.html") == ([], [])
+        assert (
+            tab.value("[...document.images].map(image => image.naturalWidth > 0)")[:figures]
+            == [True] * figures
+        )
+        assert tab.value("[...document.links].every(link => document.querySelector(link.hash))")
+        assert tab.value("document.querySelectorAll('table').length") > 8
+
+
+def test_no_table_is_wider_than_a_printed_page(tab, ordinary):
+    tab.visit(ordinary.folder / "export" / "report.html")
+    tab.call("Emulation.setEmulatedMedia", media="print")
+    a4_less_margins = round(180 / 25.4 * 96)
+    tab.call(
+        "Emulation.setDeviceMetricsOverride",
+        width=a4_less_margins,
+        height=900,
+        deviceScaleFactor=1,
+        mobile=False,
+    )
+    widths = tab.value("[...document.querySelectorAll('table')].map(table => table.offsetWidth)")
+    tab.call("Emulation.clearDeviceMetricsOverride")
+    tab.call("Emulation.setEmulatedMedia", media="")
+    assert max(widths) <= a4_less_margins
+
+
+def test_a_planted_error_and_a_planted_request_are_seen(tab, ordinary, tmp_path):
+    asked = []
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(204)
+            self.end_headers()
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            url = f"http://127.0.0.1:{server.server_port}/planted.png"
+            planted = f'<script>console.error("planted")</script><img src="{url}">'
+            (tmp_path / "report.html").write_bytes(
+                ordinary.files["report.html"].replace(b"<main>", planted.encode())
+            )
+            messages, _ = tab.visit(tmp_path / "report.html")
+            assert any("Content Security Policy" in text for text in messages) and not asked
+
+            (tmp_path / "bare.html").write_text(planted)
+            messages, requests = tab.visit(tmp_path / "bare.html")
+            assert "planted" in messages and requests == [url] and asked == ["/planted.png"]
+        finally:
+            server.shutdown()
