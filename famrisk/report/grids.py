@@ -77,3 +77,22 @@ def grid(table: str, rows: list[Row], without: tuple[str, ...] = ()) -> Grid:
             above = row
         blocks.append(lines)
     return Grid([Box(_heading(column, rows), column.kind) for column in columns], blocks)
+
+
+def risk_grid(rows: list[Row]) -> Grid:
+    """Ages down the side of each relation, with the exposed and the unexposed side by side."""
+    sides, risk = ("exposed", "unexposed"), TABLES["incidence"][-1]
+    head = [Box("Relation", "label"), Box("By age", "number")]
+    head += [Box(_heading(risk, rows).replace("Risk", wording.words(side)), "number") for side in sides]
+    blocks = []
+    for relation in dict.fromkeys(row["relation"] for row in rows):
+        points = {(row["exposure"], row.get("age")): row for row in select(rows, relation=relation)}
+        lines: list[list[Box]] = []
+        for age in sorted({age for _, age in points if age}) or [None]:
+            line = [Box("" if lines else wording.words(relation), "label"), Box(str(age or ""), "number")]
+            for side in sides:
+                row = points.get((side, age)) or points.get((side, None))
+                line.append(_box(risk, row) if row else Box("not shown", "status"))
+            lines.append(line)
+        blocks.append(lines)
+    return Grid(head, blocks)
