@@ -5,7 +5,7 @@
 #SBATCH --cpus-per-task=2
 #SBATCH --mem=4G
 #SBATCH --time=08:00:00
-#SBATCH --signal=B:INT@120
+#SBATCH --signal=B:TERM@120
 set -euo pipefail
 
 # The workers' jobs would inherit this job's allocation from these.

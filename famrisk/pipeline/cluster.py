@@ -159,8 +159,12 @@ def _replacing_lost_jobs(cluster: Any, workers: int) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _slurm_cluster(settings: Cluster, workers: int, work: Folder) -> Iterator[Any]:
+    from unittest import mock
+
     try:
-        from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+        # Its import would make Ctrl-C exit with 0, as if the run had finished, and fails in a thread.
+        with mock.patch("signal.signal"):
+            from dask_jobqueue.slurm import SLURMCluster, SLURMJob
     except ImportError:
         raise InputError(
             "[cluster.slurm] needs dask-jobqueue. Install famrisk with its `slurm` extra."

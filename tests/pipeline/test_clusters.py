@@ -3,14 +3,19 @@
 import contextlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
 
+import numpy as np
 import psutil
 import pytest
 from distributed import Client, Security
 
 import famrisk
+from famrisk.pipeline import dask_tasks
+from famrisk.pipeline.progress import Progress
+from famrisk.pipeline.store import Folder
 from tests.deploy.services import (
     dask_scheduler,
     dask_worker,
@@ -161,6 +166,16 @@ def test_address_where_nothing_listens(tmp_path):
     refused(finished, f"No Dask scheduler answered at {address}")
 
 
+@slow
+def test_results_arrive_when_fetching_outlasts_a_poll(tmp_path, client, monkeypatch):
+    """Dask fetches for several threads in one request, which a thread's timeout must not cancel."""
+    monkeypatch.setattr(dask_tasks, "_POLL_SECONDS", 0.001)
+    tasks = dask_tasks.DaskTasks(client, Folder.at(tmp_path), [], 120, Progress())
+    sizes = range(500_000, 500_040)
+    with dask_worker(client.scheduler.address, environment(), tmp_path):
+        assert tasks.each(lambda size: tasks.total(np.ones, [size]).sum(), sizes) == list(sizes)
+
+
 SLURM = PARTITIONS + 'workers = 2\nmemory = "1GB"\nwait_seconds = 120\n[cluster.slurm]\ninterface = "lo"\n'
 
 
@@ -218,6 +233,21 @@ def test_slurm_gives_the_same_results_and_leaves_nothing(tmp_path, slurm, expect
     assert not jobs("--states=PENDING,RUNNING")
     assert "tls://127.0.0.1" in "".join(log.read_text() for log in (out / "work" / "slurm").glob("job-*"))
     assert not [path for path in out.rglob("*") if path.is_file() and b"-----BEGIN" in path.read_bytes()]
+
+
+@slow
+def test_slurm_replaces_a_lost_job_and_cancels_the_rest_on_ctrl_c(tmp_path, slurm):
+    study = small_study(tmp_path, SLURM.replace("workers = 2", "workers = 1"))
+    env = environment(DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT="100ms")
+    with running(*run_command(study, tmp_path / "out"), env=env, stderr=subprocess.PIPE, text=True) as driver:
+        assert any(line.startswith("read: started") for line in driver.stderr)
+        (first,) = jobs()
+        slurm_says("scancel", first)
+        until(lambda: set(jobs()) - {first}, 60)
+        driver.send_signal(signal.SIGINT)
+        assert driver.wait(60) == 130
+    assert not jobs("--states=PENDING,RUNNING")
+    assert not list((tmp_path / "out").rglob("tls-*"))
 
 
 @slow
