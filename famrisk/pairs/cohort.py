@@ -30,7 +30,7 @@ class Audit:
 
 def merge_duplicates(persons: pa.Table, audit: Audit) -> pa.Table:
     """One row for each id, in order of key. Ids whose rows differ are counted as conflicting."""
-    persons = persons.take(np.argsort(values(persons, "key"), kind="stable"))
+    persons = persons.take(np.argsort(values(persons, "key")))
     key = values(persons, "key")
     first = run_starts(key)
     repeats = np.flatnonzero(~first)

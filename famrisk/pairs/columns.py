@@ -41,5 +41,17 @@ def run_starts(keys: np.ndarray) -> np.ndarray:
     return starts
 
 
+def order_by(group: np.ndarray, day: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """np.lexsort((key, day, group)), through NumPy's vectorised sorts of one column, which are far faster."""
+    order = np.argsort(group)
+    combined = (run_starts(group[order]).cumsum() << 32) + day[order]
+    again = np.argsort(combined)
+    order, combined = order[again], combined[again]
+    repeated = ~run_starts(combined)
+    tied = np.flatnonzero(repeated | np.roll(repeated, -1))
+    order[tied] = order[tied][np.lexsort((key[order[tied]], combined[tied]))]
+    return order
+
+
 def run_sizes(keys: np.ndarray) -> np.ndarray:
     return np.diff(np.append(np.flatnonzero(run_starts(keys)), len(keys)))

@@ -6,7 +6,7 @@ import pyarrow as pa
 from famrisk.dates import NEVER
 from famrisk.hashing import mix_pair
 from famrisk.pairs.cohort import Audit
-from famrisk.pairs.columns import find, pick, run_sizes, run_starts, values, with_columns
+from famrisk.pairs.columns import find, order_by, pick, run_sizes, run_starts, values, with_columns
 
 IDENTITY = ["key", "label", "mother", "father", "birth"]  # what a parent lends, and a problem file shows
 
@@ -18,7 +18,7 @@ def couple_keys(mother: np.ndarray, father: np.ndarray) -> np.ndarray:
 
 def mark_multiple_births(children: pa.Table) -> pa.Table:
     """Add `multiple`, and sort by mother. All of a mother's children must be here."""
-    children = children.take(np.lexsort((values(children, "birth"), values(children, "mother"))))
+    children = children.take(order_by(*(values(children, name) for name in ("mother", "birth", "key"))))
     mother, birth = values(children, "mother"), values(children, "birth")
     together = (
         ~run_starts(mother)[1:]

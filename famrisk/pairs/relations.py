@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from famrisk.hashing import mix, mix_pair
-from famrisk.pairs.columns import run_sizes, run_starts, values
+from famrisk.pairs.columns import order_by, run_sizes, run_starts, values
 
 # What a shard's members are grouped by, and the relations found within such a group.
 GROUPINGS = {
@@ -29,7 +29,7 @@ def in_birth_order(members: pa.Table, text_ids: bool) -> pa.Table:
     """Sort by group, birth and id: so of two members of a group, the elder stands first."""
     key = values(members, "key")
     if not text_ids and (key >= 0).all():
-        return members.take(np.lexsort((key, values(members, "birth"), values(members, "group"))))
+        return members.take(order_by(values(members, "group"), values(members, "birth"), key))
     ids = pc.coalesce(members["label"], members["key"].cast(pa.string()))
     padded = ids if text_ids else pc.utf8_lpad(ids, pc.max(pc.utf8_length(ids)).as_py(), "0")
     keys = pa.table([members["group"], members["birth"], padded, ids], ["group", "birth", "padded", "id"])

@@ -23,7 +23,11 @@ def family_counts(family_keys: np.ndarray, seed: int, replicates: range) -> np.n
     """
     numbers = np.arange(replicates.start, replicates.stop, dtype=np.uint64)
     salts = mix_pair(np.full(len(numbers), seed % 2**64, dtype=np.uint64), numbers)
-    counts = np.empty((len(family_keys), len(numbers)), dtype=np.uint8)
+    space = np.empty(len(family_keys) * len(numbers) + BLOCK, dtype=np.uint8)
+    aligned = space[-space.ctypes.data % BLOCK :][
+        : len(space) - BLOCK
+    ]  # so that no row spans two cache lines
+    counts = aligned.reshape(len(family_keys), len(numbers))
     kernels.poisson_counts(mix(family_keys), salts, counts)
     return counts
 

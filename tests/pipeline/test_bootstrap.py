@@ -47,10 +47,10 @@ def test_replicates_equal_fits_on_repeated_families(tmp_path, covariates, ties):
 
 
 def test_replicates_without_an_exposed_event_count_as_zero(tmp_path):
-    study = simulated(tmp_path, 2500, settings(150), prevalence=0.3)
-    rows = pair_rows(study).query("relation == 'dz_twins' and exposed == 1 and event == 1")
+    study = simulated(tmp_path, 2500, settings(150), prevalence=0.03)
+    rows = pair_rows(study).query("relation == 'full_siblings' and exposed == 1 and event == 1")
     zeros = (family_counts(rows.family.to_numpy(), 5, range(150)).sum(axis=0) == 0).sum()
-    found = one(run(study)["recurrence"], relation="dz_twins", model="crude")["bootstrap"]
+    found = one(run(study)["recurrence"], relation="full_siblings", model="crude")["bootstrap"]
     assert found["zero"] == zeros > 0
 
 

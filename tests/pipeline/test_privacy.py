@@ -21,7 +21,7 @@ needs_strace = pytest.mark.skipif(not shutil.which("strace"), reason="needs stra
 FAULTY_LIBRARY = """
 import numpy
 def lexsort(keys):
-    raise ValueError(f"cannot sort {keys[-1].tolist()}")
+    raise ValueError(f"cannot sort {keys[0].tolist()}")
 numpy.lexsort = lexsort
 """
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from famrisk.dates import NEVER
 from famrisk.hashing import mix
 from famrisk.pairs import census
-from famrisk.pairs.columns import values
+from famrisk.pairs.columns import run_starts, values
 from famrisk.pairs.covariates import Coding, sex_digits
 from famrisk.pairs.relations import GROUPINGS, Pairs, family_labels, in_birth_order, relations
 from famrisk.pairs.sets import Built, RowSet, build_rows, row_sets
@@ -149,7 +149,9 @@ class _Builder:
             if relation not in study.model.relations:
                 continue
             if len(found):
-                coded["labels"], coded["family"] = np.unique(found.family_of, return_inverse=True)
+                starts = run_starts(found.family_of)
+                coded["labels"], family = np.unique(found.family_of[starts], return_inverse=True)
+                coded["family"] = family[starts.cumsum() - 1]
             report["statuses"] += self._classical(members, relation, found, partition)
             for built in build_rows(members, relation, found, study):
                 name = built.set.name(study)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from famrisk.jit import kernel
+from famrisk.jit import kernel, prefetch
 
 LANES = 64
+_AHEAD = 16  # entries: families come in no order, so their counts are fetched early
 _MOST = 127  # an amount is one byte
 
 
@@ -85,6 +86,7 @@ def add_entries(
         for r in range(LANES):
             total[r] = 0
         for i in range(first, ends[c]):
+            prefetch(counts, np.int64(family[np.uint64(min(i + _AHEAD, family.size - 1))]) * LANES)
             base = np.uint64(family[np.uint64(i)]) * np.uint64(LANES)
             size = np.int32(amount[np.uint64(i)])
             for r in range(LANES):

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from famrisk.jit import kernel
+from famrisk.jit import inlined, kernel, prefetch
 from famrisk.stats.cox.data import LocalShards, Model, Rows
 from famrisk.stats.cox.slots import Axis
 
@@ -43,15 +44,37 @@ def all_whole(values: np.ndarray) -> bool:
     return fractions == 0
 
 
+@inlined
+def _home(key: int, bits: int) -> Any:
+    return (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits)
+
+
 @kernel
-def number_runs(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Number the runs of equal keys: each row's run, and each run's key."""
-    run, heads = np.empty(keys.size, np.int32), np.empty(keys.size, np.int64)
-    count = 0
+def _number_keys(
+    keys: np.ndarray, bits: int, table: np.ndarray, family: np.ndarray, distinct: np.ndarray
+) -> tuple[int, bool]:
+    """Number the keys in order of appearance, through a hash table of 2**bits zeros that hold numbers from 1.
+
+    Returns how many there are, and whether each one's rows stand together.
+    """
+    count, together, own, mask = 0, True, 0, np.uint64(2**bits - 1)
     for i in range(keys.size):
-        count += keys[i] != keys[max(i - 1, 0)]
-        run[i], heads[np.uint64(count)] = count, keys[i]
-    return run, heads[: count + 1 if keys.size else 0]
+        prefetch(table, _home(keys[min(i + 48, keys.size - 1)], bits))
+        if not together:
+            prefetch(distinct, np.int64(table[_home(keys[min(i + 24, keys.size - 1)], bits)]) - 1)
+        if i == 0 or keys[i] != keys[i - 1]:
+            place = _home(keys[i], bits)
+            while table[place] and distinct[table[place] - 1] != keys[i]:
+                place = (place + np.uint64(1)) & mask
+            if table[place]:
+                together = False
+            else:
+                distinct[count] = keys[i]
+                count += 1
+                table[place] = count
+            own = table[place] - 1
+        family[i] = own
+    return count, together
 
 
 def _discrete(values: np.ndarray, room: int) -> tuple[np.ndarray, float, np.ndarray] | None:
@@ -91,24 +114,11 @@ def _families(keys: np.ndarray | None, rows: int) -> tuple[np.ndarray, np.ndarra
     """Each row's family, the families' keys, and whether each family's rows stand together."""
     if keys is None:
         return np.arange(rows, dtype=np.int32), np.arange(rows, dtype=np.int64), True
-    run, heads = number_runs(keys)
-    if (heads[1:] > heads[:-1]).all():
-        return run, heads, True
-    lowest = int(heads.min())
-    if int(heads.max()) - lowest < 4 * rows:
-        offsets, seen = heads - lowest, np.zeros(int(heads.max()) - lowest + 1, dtype=bool)
-        seen[offsets] = True
-        family, distinct = (seen.cumsum(dtype=np.int32) - 1)[offsets], np.flatnonzero(seen) + lowest
-    else:
-        ordered = np.sort(heads)
-        if (ordered[1:] > ordered[:-1]).all():
-            return run, heads, True
-        from pandas import factorize
-
-        family, distinct = factorize(heads)
-    if len(distinct) == len(heads):
-        return run, heads, True
-    return family.astype(np.int32, copy=False)[run], distinct, False
+    runs = np.count_nonzero(keys[1:] != keys[:-1]) + 1
+    bits = int(2 * runs).bit_length()
+    family, distinct = np.empty(rows, dtype=np.int32), np.empty(runs, dtype=np.int64)
+    count, together = _number_keys(keys, bits, np.zeros(2**bits, dtype=np.int32), family, distinct)
+    return family, distinct[:count], together
 
 
 def _slots(

@@ -19,29 +19,28 @@ def _running(values: np.ndarray, length: int, backward: bool) -> np.ndarray:
 
 
 class Cover:
-    """Nodes lie in this order: single slots, block ends, block starts, then each level of block runs."""
+    """Nodes lie in this order: single slots, block ends, block starts, an empty one, and levels of runs."""
 
     def __init__(self, slots: int) -> None:
         self.slots = slots
         blocks = max(1, -(-slots // BLOCK))
         self.padded = blocks * BLOCK
         self._levels = (blocks - 1).bit_length() + 1
-        self._width = 2 ** (self._levels - 1)
-        self.level_of = np.frexp(np.arange(self._width))[1].astype(np.int64)  # bit lengths
-        self.nodes = 3 * self.padded + self._levels * self._width
+        self.width = 2 ** (self._levels - 1)
+        self.nodes = 3 * self.padded + 1 + self._levels * self.width
 
     def _runs(self, values: np.ndarray, level: int, to_middle: bool) -> np.ndarray:
         """Cumulate towards, or away from, the points where a level's runs of blocks meet."""
         if level == 0:
             return values
         half = 2 ** (level - 1)
-        left = (np.arange(self._width) // half % 2 == 0)[:, None]
+        left = (np.arange(self.width) // half % 2 == 0)[:, None]
         return np.where(left, _running(values, half, not to_middle), _running(values, half, to_middle))
 
     def to_slots(self, nodes: np.ndarray) -> np.ndarray:
         """Given what rows added to their nodes, the sum over the rows at risk in each slot."""
         single, ends, starts = np.split(nodes[: 3 * self.padded], 3)
-        levels = np.split(nodes[3 * self.padded :], self._levels)
+        levels = np.split(nodes[3 * self.padded + 1 :], self._levels)
         blocks = np.sum([self._runs(values, level, True) for level, values in enumerate(levels)], axis=0)
         total = single + _running(ends, BLOCK, False) + _running(starts, BLOCK, True)
         total += np.repeat(blocks[: self.padded // BLOCK], BLOCK, axis=0)
@@ -52,7 +51,8 @@ class Cover:
         single = np.zeros((self.padded, values.shape[1]))
         single[: self.slots] = values
         ends = _running(single, BLOCK, True)
-        blocks = np.zeros((self._width, values.shape[1]))
+        blocks = np.zeros((self.width, values.shape[1]))
         blocks[: self.padded // BLOCK] = ends[::BLOCK]
         levels = [self._runs(blocks, level, False) for level in range(self._levels)]
-        return np.concatenate([single, ends, _running(single, BLOCK, False), *levels])
+        empty = np.zeros((1, values.shape[1]))
+        return np.concatenate([single, ends, _running(single, BLOCK, False), empty, *levels])

@@ -145,9 +145,14 @@ class Model:
         span = np.concatenate([np.ptp(self.design, axis=0), self.x_span])
         return np.where(span > 0, span, 1.0)
 
+    @property
+    def discrete(self) -> "Model":
+        """Without the continuous covariates."""
+        return Model(self.design, self.windows, self.efron)
+
     def suits_grid(self, rows: int) -> bool:
-        cells = len(self.design) * self.slots
-        return not len(self.x_centre) and cells <= min(MAX_GRID_CELLS, _CELLS_PER_ROW * rows + 2**16)
+        cells, only_discrete = len(self.design) * self.slots, 0 < self.terms == self.design.shape[1]
+        return only_discrete and cells <= min(MAX_GRID_CELLS, _CELLS_PER_ROW * rows + 2**16)
 
     def lines_of(self, events: Events) -> np.ndarray:
         """The design line of each event cell, or -1."""

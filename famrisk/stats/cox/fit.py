@@ -1,14 +1,14 @@
 """Fit several models to the same shards, sharing each pass over the rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from famrisk.stats.cox import newton
 from famrisk.stats.cox.curves import Follow, follow_model, survival
-from famrisk.stats.cox.data import Events, Model, Rows, Shards
+from famrisk.stats.cox.data import Model, Rows, Shards
 from famrisk.stats.cox.likelihood import GridLikelihood, Likelihood, RowLikelihood, tally_changes
 from famrisk.stats.cox.scores import ScoreTables, score_products
 
@@ -102,17 +102,36 @@ def _proportionality(
     ]
 
 
-def _maximise(model: Model, likelihood: Likelihood) -> Fit:
-    solution = newton.maximise(likelihood, np.zeros((1, model.terms)), model.span)
+def _maximise(model: Model, likelihood: Likelihood, discrete: Fit | None = None) -> Fit:
+    """A cheap fit of the `discrete` terms alone is a head start for a model that needs the rows."""
+    start = np.zeros((1, model.terms))
+    if discrete:
+        start[0, : len(discrete.beta)] = discrete.beta
+    solution = newton.maximise(likelihood, start, model.span)
     fit = Fit.failed("not_converged", model.terms)
     if (solution.status == newton.NOT_CONVERGED).all():
         return fit
     final = likelihood.evaluate(solution.beta, _ONLY)
     fit.status = [newton.STATUS_NAMES[code] for code in solution.status[0]]
     fit.beta, fit.variance = solution.beta[0], newton.variance(final.information[0], solution.fixed[0])
-    fit.null_loglik, fit.loglik = float(solution.start_loglik[0]), float(final.loglik[0])
+    fit.null_loglik = discrete.null_loglik if discrete else float(solution.start_loglik[0])
+    fit.loglik = float(final.loglik[0])
     fit.df = int((~solution.fixed).sum())
     return fit
+
+
+def _solve(model: Model, shards: Shards, counts: np.ndarray | None) -> tuple[Fit, Likelihood]:
+    """`counts` is the grid of the model's discrete terms, where there is one."""
+    head_start = None
+    if counts is not None:
+        events = replace(shards.events, count=shards.events.count[None])
+        on_grid = GridLikelihood(model.discrete, counts[None], events)
+        fit = _maximise(model.discrete, on_grid)
+        if not len(model.x_centre):
+            return fit, on_grid
+        head_start = fit if set(fit.status) == {"ok"} else None
+    on_rows = RowLikelihood(model, shards)
+    return _maximise(model, on_rows, head_start), on_rows
 
 
 def fit_models(shards: Shards, models: Sequence[Model]) -> list[Fit]:
@@ -120,17 +139,13 @@ def fit_models(shards: Shards, models: Sequence[Model]) -> list[Fit]:
     events = shards.events
     fits = [Fit.failed("no_events", model.terms) for model in models]
     wanted = {i: model for i, model in enumerate(models) if (model.lines_of(events) >= 0).any()}
-    gridded = {("fit", i): model for i, model in wanted.items() if model.suits_grid(shards.rows)}
+    gridded = {("fit", i): model for i, model in wanted.items() if model.discrete.suits_grid(shards.rows)}
     gridded |= {("all", i): follow_model(model) for i, model in wanted.items() if model.test_proportionality}
     counts = dict(zip(gridded, at_risk_counts(shards, list(gridded.values())), strict=True))
 
     tables, informations = {}, {}
     for i, model in wanted.items():
-        likelihood: Likelihood = RowLikelihood(model, shards)
-        if ("fit", i) in counts:
-            single = Events(events.slot, events.pattern, events.count[None])
-            likelihood = GridLikelihood(model, counts.pop(("fit", i))[None], single)
-        fits[i] = _maximise(model, likelihood)
+        fits[i], likelihood = _solve(model, shards, counts.pop(("fit", i), None))
         if "ok" not in fits[i].status:
             continue
         weight = None

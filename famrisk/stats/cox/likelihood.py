@@ -130,7 +130,7 @@ def _tally_moments(
     for beta, replicate in zip(betas, replicates, strict=True):
         nodes, failing = np.zeros((cover.nodes, width)), np.zeros((model.slots, width))
         deaths, observed = np.zeros(model.slots), np.zeros(width)
-        fit = (*linear_parts(model, beta), _repeats(rows, seed, replicate), cover.padded, cover.level_of)
+        fit = (*linear_parts(model, beta), _repeats(rows, seed, replicate), cover.padded, cover.width)
         for w in model.windows:
             row_kernels.tally_moments(
                 *rows.columns, w.start, w.stop, w.lines, model.design, model.x_centre, *fit,
@@ -149,7 +149,7 @@ def _tally_expected(
     for beta, replicate, (hazard, tied) in zip(betas, replicates, hazards, strict=True):
         by_line = np.zeros((len(design), 1 + len(model.x_centre)))
         squares = np.zeros((len(model.x_centre), len(model.x_centre)))
-        fit = (*linear_parts(model, beta), _repeats(rows, seed, replicate), cover.padded, cover.level_of)
+        fit = (*linear_parts(model, beta), _repeats(rows, seed, replicate), cover.padded, cover.width)
         with np.errstate(over="ignore", invalid="ignore"):
             nodes = cover.to_nodes(hazard[:, None]).ravel()
             for w in model.windows:

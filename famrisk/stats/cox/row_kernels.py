@@ -1,32 +1,34 @@
 """Kernels that pass over a shard's rows. Their first arguments are Rows.columns, then one Window."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
 
 from famrisk.jit import inlined, kernel
 
-BLOCK = 32
+_BITS = 5
+BLOCK = 2**_BITS
 
 
 @inlined
-def _cover(first: int, stop: int, padded: int, level_of: np.ndarray, nodes: np.ndarray) -> int:
-    """Put in `nodes` those that make up slots first..stop-1 (see cover.py), and return how many."""
-    low, high = first // BLOCK + 1, (stop - 1) // BLOCK - 1
-    if low > high + 1:
-        count = stop - first
-        for j in range(count):
-            nodes[j] = first + j
-    else:
-        nodes[0] = padded + first
-        nodes[1] = 2 * padded + stop - 1
-        count = 2
-        if low <= high:
-            level = 3 * padded + level_of[low ^ high] * level_of.size
-            nodes[2] = level + low
-            nodes[3] = level + high
-            count = 3 if low == high else 4
-    return count
+def _cover(first: int, stop: int, padded: int, width: int) -> tuple[Any, Any, Any, Any, int]:
+    """Four nodes that make up slots first..stop-1 (see cover.py), some of them the empty one, and 1.
+
+    A range within one block is a run of single nodes: then the first of them, and their number.
+    """
+    low, high = (first >> _BITS) + 1, ((stop - 1) >> _BITS) - 1
+    empty = 3 * padded
+    level = empty + 1 + (64 - leading_zeros(np.int64(low ^ high))) * width
+    short = low > high + 1
+    return (
+        np.uint64(first if short else padded + first),
+        np.uint64(empty if short else 2 * padded + stop - 1),
+        np.uint64(level + low if low <= high else empty),
+        np.uint64(level + high if low < high else empty),
+        stop - first if short else 1,
+    )
 
 
 @kernel
@@ -41,7 +43,7 @@ def tally_changes(
 ) -> None:
     """changes[line, slot]: rows that enter less rows that leave. Integers, so the sums are exact."""
     for i in range(entry.size):
-        line = lines[pattern[i]]
+        line = lines[np.uint64(pattern[i])]
         first, last = max(entry[i], start), min(exit[i], stop)
         if line >= 0 and first < last:
             changes[np.uint64(line), np.uint64(first)] += 1
@@ -65,20 +67,19 @@ def tally_moments(
     x_beta: np.ndarray,
     repeats: np.ndarray,
     padded: int,
-    level_of: np.ndarray,
+    width: int,
     at_risk: np.ndarray,
     failing: np.ndarray,
     deaths: np.ndarray,
     observed: np.ndarray,
 ) -> None:
     """Risk score times (1, terms), summed by node over all rows and by slot over rows with an event."""
-    discrete, width = design.shape[1], at_risk.shape[1]
-    nodes = np.empty(BLOCK, np.uint64)
-    z = np.ones(width)
+    discrete, size = design.shape[1], at_risk.shape[1]
+    z = np.ones(size)
     for i in range(entry.size):
-        line = lines[pattern[i]]
+        line = lines[np.uint64(pattern[i])]
         first, last = max(entry[i], start), min(exit[i], stop)
-        weight = repeats[family[i]]
+        weight = repeats[np.uint64(family[i])]
         if line < 0 or first >= last or weight == 0:
             continue
         eta = line_eta[line]
@@ -88,13 +89,18 @@ def tally_moments(
             z[1 + discrete + k] = x[i, k] - centre[k]
             eta += x_beta[k] * (x[i, k] - centre[k])
         risk = weight * math.exp(eta)
-        for j in range(_cover(first, last, padded, level_of, nodes)):
-            node = nodes[j]
-            for k in range(width):
-                at_risk[node, k] += risk * z[k]
+        a, b, c, d, run = _cover(first, last, padded, width)
+        for j in range(run):
+            node = a + np.uint64(j)
+            for k in range(size):
+                moment = risk * z[k]
+                at_risk[node, k] += moment
+                at_risk[b, k] += moment
+                at_risk[c, k] += moment
+                at_risk[d, k] += moment
         if event[i] and last == exit[i]:
             deaths[last - 1] += weight
-            for k in range(width):
+            for k in range(size):
                 failing[last - 1, k] += risk * z[k]
                 observed[k] += weight * z[k]
 
@@ -115,28 +121,28 @@ def tally_expected(
     x_beta: np.ndarray,
     repeats: np.ndarray,
     padded: int,
-    level_of: np.ndarray,
+    width: int,
     hazard: np.ndarray,
     tied: np.ndarray,
     by_line: np.ndarray,
     squares: np.ndarray,
 ) -> None:
     """Each row's expected events: times (1, x) by line, and times x x' (lower triangle) in all."""
-    nodes = np.empty(BLOCK, np.uint64)
     z = np.empty(centre.size)
     for i in range(entry.size):
-        line = lines[pattern[i]]
+        line = lines[np.uint64(pattern[i])]
         first, last = max(entry[i], start), min(exit[i], stop)
-        weight = repeats[family[i]]
+        weight = repeats[np.uint64(family[i])]
         if line < 0 or first >= last or weight == 0:
             continue
         eta = line_eta[line]
         for k in range(centre.size):
             z[k] = x[i, k] - centre[k]
             eta += x_beta[k] * z[k]
-        total = 0.0
-        for j in range(_cover(first, last, padded, level_of, nodes)):
-            total += hazard[nodes[j]]
+        a, b, c, d, run = _cover(first, last, padded, width)
+        total = hazard[b] + hazard[c] + hazard[d]
+        for j in range(run):
+            total += hazard[a + np.uint64(j)]
         if event[i] and last == exit[i]:
             total -= tied[last - 1]
         expected = weight * math.exp(eta) * total
@@ -163,7 +169,7 @@ def add_scores(
     line_eta: np.ndarray,
     x_beta: np.ndarray,
     padded: int,
-    level_of: np.ndarray,
+    width: int,
     hazard: np.ndarray,
     at_event: np.ndarray,
     scores: np.ndarray,
@@ -174,10 +180,9 @@ def add_scores(
     at_event[slot] holds the same two for the event's own mass (0) and for Efron's allowance (1).
     """
     discrete, terms = design.shape[1], scores.shape[1]
-    nodes = np.empty(BLOCK, np.uint64)
     z = np.empty(terms)
     for i in range(entry.size):
-        line = lines[pattern[i]]
+        line = lines[np.uint64(pattern[i])]
         first, last = max(entry[i], start), min(exit[i], stop)
         if line < 0 or first >= last:
             continue
@@ -189,10 +194,13 @@ def add_scores(
             eta += x_beta[k] * (x[i, k] - centre[k])
         risk = math.exp(eta)
         own = np.uint64(family[i])
-        for j in range(_cover(first, last, padded, level_of, nodes)):
-            node = nodes[j]
+        a, b, c, d, run = _cover(first, last, padded, width)
+        for j in range(run):
+            node = a + np.uint64(j)
+            total = hazard[node, 0] + hazard[b, 0] + hazard[c, 0] + hazard[d, 0]
             for k in range(terms):
-                scores[own, k] -= risk * (z[k] * hazard[node, 0] - hazard[node, 1 + k])
+                mean = hazard[node, 1 + k] + hazard[b, 1 + k] + hazard[c, 1 + k] + hazard[d, 1 + k]
+                scores[own, k] -= risk * (z[k] * total - mean)
         if event[i] and last == exit[i]:
             for k in range(terms):
                 scores[own, k] += z[k] * at_event[last - 1, 0, 0] - at_event[last - 1, 0, 1 + k]
@@ -219,9 +227,9 @@ def add_scores_by_difference(
     terms = scores.shape[1]
     for i in range(entry.size):
         first, last = max(entry[i], start), min(exit[i], stop)
-        if lines[pattern[i]] < 0 or first >= last:
+        if lines[np.uint64(pattern[i])] < 0 or first >= last:
             continue
-        line, own = np.uint64(lines[pattern[i]]), np.uint64(family[i])
+        line, own = np.uint64(lines[np.uint64(pattern[i])]), np.uint64(family[i])
         low, high = np.uint64(first), np.uint64(last)
         risk = line_risk[line]
         total = cumulative[high, 0] - cumulative[low, 0]

@@ -57,7 +57,7 @@ def _family_scores(rows: Rows, tables: ScoreTables, weight: np.ndarray) -> np.nd
         for w in model.windows:
             row_kernels.add_scores(
                 *rows.columns, w.start, w.stop, w.lines, model.design, model.x_centre, line_eta, x_beta,
-                cover.padded, cover.level_of, nodes, at_event, scores,
+                cover.padded, cover.width, nodes, at_event, scores,
             )  # fmt: skip
     return scores
 
