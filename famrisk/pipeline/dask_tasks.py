@@ -1,5 +1,6 @@
 """Tasks on a Dask cluster, which fail with a clear message and never wait for ever."""
 
+import asyncio
 import os
 import pickle
 import socket
@@ -89,6 +90,7 @@ class DaskTasks(Tasks):
         self._last_worker_seen = time.monotonic()
 
     def _submit(self, call: partial[Any], *inputs: Future) -> Future:
+        self.submitted += 1
         key = f"famrisk-{uuid.uuid4().hex}"
         return self._client.submit(_portable_execute(), self._admission, pickle.dumps(call), *inputs, key=key)
 
@@ -107,16 +109,20 @@ class DaskTasks(Tasks):
             )
 
     def _value(self, future: Future) -> Any:
-        while True:
-            try:
-                return value_of(future.result(timeout=_POLL_SECONDS))
-            except TimeoutError:
-                self._check_cluster()
-            except ImportError:
-                raise FamriskError(
-                    "A worker has no famrisk, or lacks a package that it needs. Install the same famrisk "
-                    "there as here, and restart it."
-                ) from None
+        async def fetch() -> Any:
+            return await future
+
+        # Not future.result(timeout): that cancels a request which Dask shares between threads.
+        fetching = asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)  # type: ignore
+        while wait([fetching], _POLL_SECONDS).not_done:
+            self._check_cluster()
+        try:
+            return value_of(fetching.result())
+        except ImportError:
+            raise FamriskError(
+                "A worker has no famrisk, or lacks a package that it needs. Install the same famrisk "
+                "there as here, and restart it."
+            ) from None
 
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         futures = [self._submit(partial(function, item)) for item in items]

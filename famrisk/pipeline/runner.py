@@ -88,11 +88,12 @@ def on_cluster(run: Run, where: Where) -> Iterator[None]:
 
 def attempt(run: Run, stage: Stage) -> None:
     """One try at a stage. Whatever it raises is safe to log."""
-    name, started = stage.__name__, time.perf_counter()
+    name, started, before = stage.__name__, time.perf_counter(), run.tasks.submitted
     with run.tasks.progress.stage(name):
         value_of(outcome_of(stage, run))
     seconds = round(time.perf_counter() - started, 2)
     record = {"name": name, "seconds": seconds, "reused": name in run.done and run.done[name].reused}
+    record["tasks"] = run.tasks.submitted - before
     if name in run.new_replicates:
         record |= {
             "new_replicates": run.new_replicates[name],
