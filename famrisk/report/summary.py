@@ -8,6 +8,9 @@ from famrisk.report.disclosure import check
 from famrisk.report.grids import grid, select
 from famrisk.report.wording import in_sentence, one_line
 
+# Prefect keeps every run's summary, and one run's counts less another's can be a small count.
+_COUNTS = ("exposed_events", "unexposed_events")
+
 
 def checked_recurrence(results: Record) -> list[Row]:
     """The estimates as export/ has them. Unless `status` is "ok" the numbers are None; it may be "hidden"."""
@@ -32,7 +35,7 @@ def summary_markdown(results: Record) -> str:
     for outcome in about.outcomes:
         for design in about.designs:
             rows = select(tables["recurrence"], outcome=outcome, design=design)
-            found = grid("recurrence", rows, () if about.resampled else ("bootstrap_ci_low",))
+            found = grid("recurrence", rows, _COUNTS if about.resampled else (*_COUNTS, "bootstrap_ci_low"))
             lines += ["", f"## {_literal(outcome)}: {in_sentence(design)}", ""]
             cells = [
                 [box.text for box in found.head],
