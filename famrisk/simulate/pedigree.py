@@ -9,8 +9,8 @@ from famrisk.dates import day_number
 from famrisk.simulate.settings import BORN_FROM, BORN_TO
 
 UNKNOWN = -1
-_CHILDREN_PER_FOUNDER_COUPLE = 2.29
-_SIBSHIP = [0.16, 0.42, 0.26, 0.10, 0.04, 0.02]  # shares of 1, 2, ... children among the grandparents
+_CHILDREN_PER_FOUNDER_COUPLE = 2.42
+_SIBSHIP = [0.14, 0.38, 0.27, 0.12, 0.055, 0.035]  # shares of 1, 2, ... children among the grandparents
 _FIRST_UNION = [0.22, 0.47, 0.22, 0.06, 0.02, 0.01]
 _SECOND_UNION = [0.6, 0.32, 0.08]
 _PARTNERED, _REPARTNERED = 0.93, 0.16

@@ -1,0 +1,33 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+# Root writes anywhere, so a file stands in the way of each cache folder that Numba would use.
+MODULE = """
+from famrisk.jit import kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+print(double(2), sum(double.stats.cache_hits.values()))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets the cache folders that Linux uses")
+@pytest.mark.parametrize("home_is_writable", [True, False])
+def test_a_read_only_install_still_compiles_once(tmp_path, home_is_writable):
+    (tmp_path / "installed.py").write_text(MODULE)
+    (tmp_path / "__pycache__").touch()
+    (tmp_path / "tmp").mkdir()
+    cache = tmp_path / ("cache" if home_is_writable else "__pycache__/cache")
+    environment = os.environ | {
+        "XDG_CACHE_HOME": str(cache),
+        "TMPDIR": str(tmp_path / "tmp"),
+        "NUMBA_CACHE_DIR": "",
+    }
+    command = [sys.executable, tmp_path / "installed.py"]
+    said = [subprocess.run(command, env=environment, capture_output=True, text=True).stdout for _ in range(2)]
+    assert said == ["4 0\n", "4 1\n"]
