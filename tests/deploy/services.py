@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import psutil
 
@@ -38,7 +39,9 @@ def estimates(results):
 
 
 def in_process(study, out):
-    return run_study(study, out, Where(in_process=True), prefect=False)
+    """Without drawing the report, which is most of the time that a small run takes."""
+    with mock.patch("famrisk.report.export.build_export", lambda results: {"report.html": b"report"}):
+        return run_study(study, out, Where(in_process=True), prefect=False)
 
 
 def free_port():

@@ -86,6 +86,8 @@ def test_server_fires_the_refresh_on_its_schedule(tmp_path, prefect):
     assert subflow["parent_task_run_id"] and subflow["state_name"] == "Completed"
     artifacts = prefect.ask("artifacts/filter", artifacts={"flow_run_id": {"any_": [subflow["id"]]}})
     assert [artifact["key"] for artifact in artifacts] == ["famrisk-summary"]
+    header = next(line for line in artifacts[0]["data"].splitlines() if line.startswith("| Relation"))
+    assert "events" not in header  # tonight's count less last night's could be a small one
 
 
 @slow

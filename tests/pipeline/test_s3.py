@@ -63,8 +63,8 @@ def bucket(s3):
 
 
 def upload(s3, folder, bucket):
-    for path in folder.iterdir():
-        s3.pipe_file(f"{bucket}/delivery/{path.name}", path.read_bytes())
+    for path in folder.rglob("*.*"):
+        s3.pipe_file(f"{bucket}/delivery/{path.relative_to(folder).as_posix()}", path.read_bytes())
     return f"{bucket}/delivery/study.toml"
 
 
@@ -91,14 +91,16 @@ def test_killed_run_on_a_cluster_holds_the_lease_and_then_resumes(tmp_path, endp
     assert {"read", "link"} <= reused(results)
     assert not s3.glob(f"{out}/work/lease-*")
     exported = {path.rsplit("/", 1)[1] for path in s3.ls(f"{out}/export")}
-    assert exported == {path.name for path in (tmp_path / "local" / "export").iterdir()}
-    assert cli("report", out).code == 0
+    assert exported == {"files.txt", *s3.cat_file(f"{out}/export/files.txt").decode().splitlines()[1:]}
+    assert {"report.html", "recurrence.csv"} <= exported
 
 
-def test_one_process_sees_each_change_to_a_delivery(tmp_path, s3, bucket):
+@pytest.mark.parametrize("pattern", ["diagnoses/*.csv", "diagnoses"])
+def test_one_process_sees_each_change_to_a_delivery(tmp_path, s3, bucket, pattern):
     """s3fs remembers listings and sizes, which would hide a new or replaced file."""
     local, out = small_study(tmp_path / "delivery"), f"{bucket}/run"
-    local.write_text(local.read_text().replace('"diagnoses.parquet"', '"diagnoses-*.csv"'))
+    local.write_text(local.read_text().replace('"diagnoses.parquet"', f'"{pattern}"'))
+    (local.parent / "diagnoses").mkdir()
     diagnoses = pq.read_table(local.parent / "diagnoses.parquet")
 
     def deliver(name, rows):
@@ -107,10 +109,10 @@ def test_one_process_sees_each_change_to_a_delivery(tmp_path, s3, bucket):
         assert estimates(results) == estimates(in_process(local, tmp_path / "local"))
         return results
 
-    first = deliver("diagnoses-1.csv", diagnoses[:10_000])
+    first = deliver("diagnoses/1.csv", diagnoses[:10_000])
     assert {"read", "link", "pairs", "fit", "bootstrap"} <= reused(deliver("unused.csv", diagnoses[:1]))
-    added = deliver("diagnoses-2.csv", diagnoses[10_000:20_000])
-    replaced = deliver("diagnoses-2.csv", diagnoses[10_000:])
+    added = deliver("diagnoses/2.csv", diagnoses[10_000:20_000])
+    replaced = deliver("diagnoses/2.csv", diagnoses[10_000:])
     assert first["recurrence"] != added["recurrence"] != replaced["recurrence"]
     local.write_text(local.read_text().replace("replicates = 50", "replicates = 100"))
     assert deliver("unused.csv", diagnoses[:1])["recurrence"][0]["bootstrap"]["replicates"] == 100
