@@ -10,6 +10,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.caching import IndexDataCacheFile
 from numba.extending import intrinsic
 
 Function = Callable[..., Any]
@@ -29,15 +30,32 @@ def _private_temp_folder() -> str | None:
     return str(folder)
 
 
+class _CheckedCache(IndexDataCacheFile):
+    """Numba numbers its cache files without a lock. Workers that compile at once, for different types or
+    processors, can then leave the index pointing at the wrong code. So each file says what it is for.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (self._source_stamp, key, data))
+
+    def load(self, key: Any) -> Any:
+        found = super().load(key)
+        return found[2] if found and found[:2] == (self._source_stamp, key) else None
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(function, cache=True, **options)
+        compiled = numba.njit(function, cache=True, **options)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
         folder = _private_temp_folder()
         if folder:
             numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
-        return numba.njit(function, cache=folder is not None, **options)
+        compiled = numba.njit(function, cache=folder is not None, **options)
+    files = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if type(files) is IndexDataCacheFile:
+        files.__class__ = _CheckedCache
+    return compiled
 
 
 def kernel(function: Function) -> Function:
@@ -55,8 +73,7 @@ def inlined(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
-@intrinsic
-def prefetch(typing_context: Any, array: Any, position: Any) -> Any:
+def _prefetch(typing_context: Any, array: Any, position: Any) -> Any:
     """In a kernel: start loading array[position] into the cache. Harmless past the array's end."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -68,3 +85,6 @@ def prefetch(typing_context: Any, array: Any, position: Any) -> Any:
         builder.call(function, [address, word(0), word(3), word(1)])  # a read, kept close, of data
 
     return numba.void(array, position), generate
+
+
+prefetch: Function = intrinsic(_prefetch)

@@ -31,3 +31,14 @@ def test_a_read_only_install_still_compiles_once(tmp_path, home_is_writable):
     command = [sys.executable, tmp_path / "installed.py"]
     said = [subprocess.run(command, env=environment, capture_output=True, text=True).stdout for _ in range(2)]
     assert said == ["4 0\n", "4 1\n"]
+
+
+def test_cache_files_that_a_race_has_swapped_are_not_used(tmp_path):
+    (tmp_path / "installed.py").write_text(MODULE + "print(double(0.25))")
+    command, environment = [sys.executable, tmp_path / "installed.py"], os.environ | {"NUMBA_CACHE_DIR": ""}
+    subprocess.run(command, env=environment, check=True, capture_output=True)
+    first, second = tmp_path.glob("__pycache__/*.nbc")
+    contents = first.read_bytes(), second.read_bytes()
+    second.write_bytes(contents[0])
+    first.write_bytes(contents[1])
+    assert subprocess.run(command, env=environment, capture_output=True, text=True).stdout == "4 0\n0.5\n"

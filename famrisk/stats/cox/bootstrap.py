@@ -68,11 +68,11 @@ class Layout:
         at = at[self.lines[rows.pattern[at]] >= 0]
         keys = self.lines[rows.pattern[at]].astype(np.int64) * self.slots + rows.exit[at] - 1
         event_cell = self.grid_cells + np.searchsorted(self.event_keys, keys)
-        parts = kernels.sort_entries(
+        cells, ends, family, amount = kernels.sort_entries(
             rows.entry, rows.exit, rows.pattern, rows.family, self.lines, self.slots,
             event_cell, rows.family[at], self.cells,
         )  # fmt: skip
-        return Entries(*parts, rows.family_keys)
+        return Entries(cells, ends, family, amount, rows.family_keys)
 
     def tally(self, shards: Iterable[Entries], seed: int, replicates: range) -> np.ndarray:
         """int32 (cells, replicates), for at most `block` replicates."""

@@ -20,7 +20,7 @@ def _cover(first: int, stop: int, padded: int, width: int) -> tuple[Any, Any, An
     """
     low, high = (first >> _BITS) + 1, ((stop - 1) >> _BITS) - 1
     empty = 3 * padded
-    level = empty + 1 + (64 - leading_zeros(np.int64(low ^ high))) * width
+    level = empty + 1 + (64 - leading_zeros(np.int64(low ^ high))) * width  # type: ignore[call-arg]
     short = low > high + 1
     return (
         np.uint64(first if short else padded + first),
