@@ -1,4 +1,4 @@
-"""Checks of the options that the ratio, prevalence and survey analyses share."""
+"""Checks of the options that the single analyses share."""
 
 from collections.abc import Sequence
 from numbers import Integral, Real

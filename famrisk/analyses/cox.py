@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from famrisk.analyses.arguments import by_columns, check_choice, check_whole
 from famrisk.errors import InputError
 from famrisk.registry.table import Table, open_table
 from famrisk.result import Result
@@ -41,10 +42,6 @@ class _Columns:
             part(self.cluster),
             part(self.strata),
         )
-
-
-def _names(names: str | Sequence[str] | None) -> list[str]:
-    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names or [])
 
 
 def _covariate(table: Table, name: str, categorical: bool) -> Covariate:
@@ -127,14 +124,12 @@ def _tidy_times(data: _Columns) -> tuple[_Columns, int, int]:
 
 
 def _check_options(covariates: list[str], categorical: list[str], ties: str, bootstrap: int) -> None:
-    if not covariates or len(set(covariates)) < len(covariates):
-        raise InputError("Name each covariate once, and at least one, such as --covariates exposed,sex.")
+    if not covariates:
+        raise InputError("Name at least one covariate, such as --covariates exposed,sex.")
     if strangers := sorted(set(categorical) - set(covariates)):
         raise InputError(f"--categorical names {', '.join(strangers)}: add that to --covariates too.")
-    if ties not in ("breslow", "efron"):
-        raise InputError(f"--ties must be breslow or efron, not '{ties}'.")
-    if bootstrap < 0:
-        raise InputError("--bootstrap must be 0 or more.")
+    check_choice("--ties", ties, ("breslow", "efron"))
+    check_whole("--bootstrap", bootstrap, 0, 10**6)
 
 
 def _cluster_warnings(table: Table, clusters: int) -> list[str]:
@@ -174,7 +169,7 @@ def cox(
     `rows` is a path, a pandas frame or an Arrow table. Text covariates, and those in `categorical`, get a
     term for each level but the first. `bootstrap` is a number of refits with clusters resampled.
     """
-    names, layers, factors = _names(covariates), _names(strata), _names(categorical)
+    names, layers, factors = by_columns(covariates), by_columns(strata), by_columns(categorical)
     _check_options(names, factors, ties, bootstrap)
     mapped = {**(columns or {}), **({"cluster": cluster} if cluster else {})}
     wanted = ["entry", "exit", "event", "cluster", *names, *layers]

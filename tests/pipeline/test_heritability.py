@@ -10,7 +10,7 @@ from famrisk.pairs.relations import family_labels
 from famrisk.stats.liability import RELATIONS
 from famrisk.stats.resample import family_counts
 from tests.plain_pairs import Person, PlainStudy
-from tests.studies import ASD, LIMITS, assert_close, one, run, simulated
+from tests.studies import ASD, LIMITS, assert_close, one, run, simulated, write_people
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -119,3 +119,11 @@ def test_simulated_registries_give_back_their_components(tmp_path):
         assert ((limits[:, 0] < value) & (value < limits[:, 1])).sum() >= 6
         assert np.diff(limits).max() < 0.4
         assert np.mean([model[name] for model in models]) == pytest.approx(value, abs=0.05)
+
+
+@pytest.mark.parametrize("covariates", [[], ["sex", "birth_period", "birth_year"]])
+def test_a_registry_without_siblings_gives_statuses(tmp_path, covariates):
+    people = [Person(1, birth_date=LIMITS[0], sex="F", diagnoses=[(LIMITS[3], "F84")])]
+    results = run(write_people(tmp_path, people, f"{ASD}[heritability]\ncovariates = {covariates}"))
+    assert results["heritability"][0]["status"] == "no_pairs"
+    assert {record["status"] for record in results["classical_ratio"]} == {"no_affected_probands"}

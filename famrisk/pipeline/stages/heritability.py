@@ -178,7 +178,7 @@ def heritability(run: Run) -> None:
         reports = run.tasks.map(siblings.reduce, source.jobs(["mother", "father"]))
         sizes = {report["shard"]: report["counts"]["pairs"] for report in reports}
         fits = run.tasks.map(partial(siblings.analyse, list(sizes)), range(len(study.outcomes)))
-        for found, people in zip(fits, sum(report["people"] for report in reports), strict=True):
+        for found, people in zip(fits, np.sum([report["people"] for report in reports], axis=0), strict=True):
             _add_people(found["summary"], people)
         return {
             "sizes": sizes,

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from famrisk.dates import NEVER
+from famrisk.errors import FamriskError
 from famrisk.hashing import mix
 from famrisk.pairs import census
 from famrisk.pairs.columns import run_starts, values
@@ -22,6 +23,7 @@ from famrisk.pipeline.stages.link import members_of
 from famrisk.pipeline.store import Folder
 from famrisk.study import RELATIONS, Study
 
+_MAX_ROWS = 2_000_000_000  # the grids of rows at risk hold 32-bit integers
 _WITNESSES = 10_000  # plain rows kept from a shard, to show that many people stand behind a large count
 
 
@@ -195,6 +197,8 @@ def _pairs(run: Run, folder: Folder) -> dict[str, Any]:
             "counts": problems.summed(part["counts"] for part in found),
             "census": census.merge([part["census"] for part in found if "census" in part]),
         }
+    if max(sum(found["shards"].values()) for found in sets.values()) > _MAX_ROWS:
+        raise FamriskError(f"A relation has over {_MAX_ROWS:,} rows, too many to count. Narrow [cohort].")
     statuses = {
         name: {
             "shards": shards(found),
