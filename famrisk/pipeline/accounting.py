@@ -6,6 +6,7 @@ from typing import Any
 from famrisk.pairs.sets import row_sets
 from famrisk.pipeline import problems
 from famrisk.pipeline.context import Run
+from famrisk.registry.lookalikes import lookalike_notes
 
 Record = dict[str, Any]
 
@@ -158,6 +159,12 @@ def registry_warnings(run: Run) -> list[Record]:
             "add it to `unknown_ids` in [registry]."
         )
         warnings.append(warning("large_family", text))
+    for name, kind in run.done["read"].value["covariate_types"].items():
+        seen = {value for survey in run.done["link"].value["surveys"] for value in survey[name]["values"]}
+        if kind == "text":
+            warnings += [
+                warning("similar_labels", text) for text in lookalike_notes(seen, f"Covariate {name}")
+            ]
     if count := sum(_prefixed(flow["persons"]["noted"], "negative_").values()):
         text = "Negative parent ids were taken as real. If they stand for unknown, add them to `unknown_ids`."
         warnings.append(warning("negative_parent_id", text, count))

@@ -15,6 +15,7 @@ from famrisk.registry import arrays, formats, names
 from famrisk.registry.column import NO_VALUE, Column, among, is_text, mask, matches
 from famrisk.registry.files import locate, shown
 from famrisk.registry.ids import group_keys, whole_floats
+from famrisk.registry.lookalikes import lookalike_notes
 from famrisk.registry.numbers import NO, YES, decimal_mark, finite, is_numeric, number_signs, parse_numbers
 
 _DECIMAL_OPTION = "--decimal (in Python, decimal=)"
@@ -114,7 +115,9 @@ class Table:
         ordered = pc.unique(text.drop_null()).sort()
         if matches(ordered, r"^-?\d+(\.\d+)?$").all():
             ordered = ordered.take(pc.sort_indices(ordered.cast(pa.float64())))
-        return pc.index_in(text, ordered).fill_null(-1).to_numpy()[places], ordered.to_pylist()
+        labels = ordered.to_pylist()
+        self.notes += [note for note in lookalike_notes(labels, self._where(name)) if note not in self.notes]
+        return pc.index_in(text, ordered).fill_null(-1).to_numpy()[places], labels
 
     def covariate(self, name: str) -> np.ndarray | tuple[np.ndarray, list[str]]:
         """Numbers where the column holds numbers or yes and no; labels for other text and for factors."""

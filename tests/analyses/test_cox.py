@@ -214,3 +214,11 @@ def test_an_exit_before_its_entry_is_an_error(rows):
     rows.loc[7, "exit"] = -1
     with pytest.raises(famrisk.InputError, match="exit before the entry"):
         famrisk.cox(rows, "exposed")
+
+
+@pytest.mark.parametrize("spelling", ["Väst", "va\u0308st", "väst.", "\uff56äst"])
+def test_labels_that_look_alike_are_pointed_out(rows, spelling):
+    rows["region"] = rows.region.replace("west", "väst")
+    assert famrisk.cox(rows, "region")["warnings"] == []
+    rows.loc[:20, "region"] = spelling
+    assert "read as different categories" in famrisk.cox(rows, "region")["warnings"][0]

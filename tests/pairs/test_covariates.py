@@ -5,7 +5,7 @@ import pytest
 
 from famrisk import InputError
 from tests.plain_pairs import Person
-from tests.studies import ASD, pair_rows, run, simulated, write_people, write_study
+from tests.studies import ASD, check, pair_rows, run, simulated, write_people, write_study
 
 DERIVED = """
 [parent_history.either]
@@ -100,3 +100,10 @@ def test_numbers_can_be_labels(tmp_path, persons, no_report):
 def test_too_many_labels_are_refused(tmp_path, persons):
     with pytest.raises(InputError, match="'z' has over 500 different labels"):
         adjusted(tmp_path, persons.assign(z="x" + persons.id.astype(str)), 'covariates = ["z"]')
+
+
+def test_labels_that_look_alike_are_pointed_out(tmp_path, persons):
+    persons.loc[:200, "region"] = "East"
+    persons.to_parquet(tmp_path / "persons.parquet")
+    found = check(write_study(tmp_path, f"{ASD}[model]\ncovariates = ['region', 'birth_weight']"))
+    assert [warning["code"] for warning in found["warnings"]] == ["similar_labels"]
