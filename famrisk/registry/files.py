@@ -24,7 +24,8 @@ def is_url(path: str) -> bool:
 def _filesystem(url: str) -> tuple[Any, str]:
     import fsspec
 
-    return fsspec.core.url_to_fs(url)
+    # A remembered listing would hide a file that was delivered since this process last looked.
+    return fsspec.core.url_to_fs(url, use_listings_cache=False)
 
 
 def open_file(path: str) -> IO[bytes]:
