@@ -2,41 +2,26 @@
 
 import contextlib
 import logging
-import os
-import shlex
-import shutil
-import subprocess
 import sys
 import tempfile
-import threading
-import time
 import types
 from collections.abc import Iterator
 from typing import Any
 
 import dask
-import psutil
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Nanny, Security
-from distributed.deploy.spec import ProcessInterface
+from distributed import Client, LocalCluster, Nanny
 
-from famrisk.errors import FamriskError, InputError
+from famrisk.errors import FamriskError
+from famrisk.pipeline import worker_start
+from famrisk.pipeline.dask_settings import DRIVER_SETTINGS, LOOPBACK
 from famrisk.pipeline.fingerprint import code_version
-from famrisk.pipeline.progress import Progress
-from famrisk.pipeline.store import MARK, Folder
+from famrisk.pipeline.slurm import slurm_cluster
+from famrisk.pipeline.store import Folder
 from famrisk.study import Cluster
 
 _MAX_DEFAULT_WORKERS = 8
-_LOOPBACK = "127.0.0.1:0"
-_WORKER_SETTINGS = {
-    # A task's own arrays are all that a worker holds, so a paused worker would never resume.
-    "distributed.worker.memory.pause": False,
-    "distributed.worker.profile.enabled": False,
-    "distributed.worker.http.routes": ["distributed.http.health"],
-}
-_LOCAL_SETTINGS = _WORKER_SETTINGS | {"distributed.scheduler.http.routes": ["distributed.http.health"]}
-_CERTIFICATE, _KEY = f"tls-certificate{MARK}pem", f"tls-key{MARK}pem"
-_ROLES = ("scheduler", "worker", "client")
+_SPAWN = "distributed.nanny.pre-spawn-environ"
 
 
 class _ScriptlessNanny(Nanny):
@@ -72,165 +57,32 @@ class _Client(Client):
 
 
 @contextlib.contextmanager
-def local_cluster(workers: int | None, memory: str | None, secure: bool = True) -> Iterator[LocalCluster]:
-    """On loopback. With `secure`, throwaway TLS keys keep out the machine's other users."""
+def local_cluster(workers: int | None, memory: str | None) -> Iterator[LocalCluster]:
+    """On loopback, with throwaway TLS keys that keep out the machine's other users."""
+    environment = dask.config.get(_SPAWN) | worker_start.ENVIRONMENT
     with (
         tempfile.TemporaryDirectory(prefix="famrisk-", ignore_cleanup_errors=True) as scratch,
-        dask.config.set({**_LOCAL_SETTINGS, "temporary-directory": scratch}),
+        dask.config.set({**DRIVER_SETTINGS, "temporary-directory": scratch, _SPAWN: environment}),
         LocalCluster(
             n_workers=workers or min(CPU_COUNT, _MAX_DEFAULT_WORKERS),
             threads_per_worker=1,
             memory_limit=memory or 0,
             worker_class=_ScriptlessNanny,
+            preload=[worker_start.__name__],
             host="127.0.0.1",
-            dashboard_address=_LOOPBACK,
+            dashboard_address=LOOPBACK,
             scheduler_kwargs={"dashboard": False},
-            security=secure or None,
+            security=True,
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):
         yield cluster
 
 
-def _job_prologue(keys: Folder) -> list[str]:
-    """Dask's settings for a job. dask-jobqueue's own flags for the keys break on a path with a space."""
-    certificate, key = keys.path(_CERTIFICATE), keys.path(_KEY)
-    settings = _WORKER_SETTINGS | {
-        "distributed.comm.require-encryption": True,
-        "distributed.comm.tls.ca-file": certificate,
-        "distributed.comm.tls.worker.cert": certificate,
-        "distributed.comm.tls.worker.key": key,
-    }
-    return [
-        f"export DASK_{name.upper().replace('.', '__').replace('-', '_')}={shlex.quote(str(value))}"
-        for name, value in settings.items()
-    ]
-
-
-def _have_ended(jobs: list[str]) -> bool:
-    try:
-        asked = ["squeue", "--noheader", "--all", "--format=%i", f"--jobs={','.join(jobs)}"]
-        queue = subprocess.run(asked, capture_output=True, text=True, timeout=30)
-    except (OSError, subprocess.TimeoutExpired):
-        return False
-    return "Invalid job id" in queue.stderr if queue.returncode else not queue.stdout.strip()
-
-
-def _await_first_job(cluster: Any, refusals: list[str], seconds: float, logs: Folder) -> None:
-    """A queue may be slow, but jobs that were refused or have ended will never bring a worker."""
-    started, next_look = time.monotonic(), 2.0
-    while not cluster.scheduler.workers:
-        waited = time.monotonic() - started
-        jobs = [job.job_id for job in list(cluster.workers.values()) if job.job_id]
-        if len(refusals) >= len(cluster.worker_spec):
-            raise FamriskError(f"Slurm refused the jobs. Check [cluster.slurm]. It said: {refusals[0]}")
-        if waited > seconds:
-            raise FamriskError(
-                f"No Slurm job brought a worker in {seconds:g} seconds. Look at the queue and at the logs in "
-                f"{logs}, or raise `wait_seconds` in [cluster]."
-            )
-        if jobs and waited > next_look:
-            if _have_ended(jobs):
-                raise FamriskError(
-                    f"The Slurm jobs ended before a worker reached the scheduler. Their logs are in {logs}. "
-                    "Check `prologue` and `interface` in [cluster.slurm], and that the nodes see that folder."
-                )
-            next_look = waited + min(waited, 30)  # seldom, since the controller serves a whole site
-        time.sleep(0.1)
-
-
-@contextlib.contextmanager
-def _replacing_lost_jobs(cluster: Any, workers: int) -> Iterator[None]:
-    """A job that is preempted or reaches its time limit is submitted again."""
-    stopped = threading.Event()
-
-    def keep_up() -> None:
-        while not stopped.wait(5):
-            cluster.scale(workers)
-
-    keeper = threading.Thread(target=keep_up, daemon=True)
-    keeper.start()
-    try:
-        yield
-    finally:
-        stopped.set()
-        keeper.join()
-
-
-@contextlib.contextmanager
-def _slurm_cluster(settings: Cluster, workers: int, work: Folder) -> Iterator[Any]:
-    from unittest import mock
-
-    try:
-        # Its import would make Ctrl-C exit with 0, as if the run had finished, and fails in a thread.
-        with mock.patch("signal.signal"):
-            from dask_jobqueue.slurm import SLURMCluster, SLURMJob
-    except ImportError:
-        raise InputError(
-            "[cluster.slurm] needs dask-jobqueue. Install famrisk with its `slurm` extra."
-        ) from None
-    slurm, folder = settings.slurm, work / "slurm"
-    assert slurm
-    if not work.is_local:
-        raise InputError("[cluster.slurm] needs a run folder on a shared disk, for the jobs' logs and keys.")
-    if not shutil.which("sbatch"):
-        raise InputError("[cluster.slurm] needs sbatch on the PATH. Run on a node that can submit jobs.")
-    if slurm.interface and slurm.interface not in (names := sorted(psutil.net_if_addrs())):
-        raise InputError(f"cluster.slurm.interface must be one of this machine's: {', '.join(names)}.")
-    refusals: list[str] = []
-
-    class Job(SLURMJob):
-        def __init__(self, *arguments: Any, **options: Any) -> None:
-            super().__init__(*arguments, **options | {"security": None})  # the prologue names the keys
-
-        async def start(self) -> None:
-            try:
-                await super().start()
-            except (RuntimeError, OSError, ValueError) as error:  # or it would only be logged
-                refusals.append(" ".join(str(error).rpartition("stderr:")[2].split()))
-                await ProcessInterface.start(self)
-
-    with contextlib.ExitStack() as stack:
-        folder.clear()  # the last run's logs, and the keys of one that was killed
-        folder.make(private=True)
-        stack.callback(folder.clear, "tls-")
-        throwaway = Security.temporary()
-        folder.write(_CERTIFICATE, throwaway.tls_worker_cert.encode())
-        folder.write(_KEY, throwaway.tls_worker_key.encode())
-        files = {"cert": folder.path(_CERTIFICATE), "key": folder.path(_KEY)}
-        roles = {f"tls_{role}_{kind}": files[kind] for role in _ROLES for kind in files}
-        log = os.path.join(folder.url.replace("%", "%%"), f"job-%j{MARK}log")
-        stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
-        cluster = SLURMCluster(
-            job_cls=Job,  # type: ignore[arg-type]
-            cores=1,
-            processes=1,
-            memory=settings.memory or "4GB",
-            queue=slurm.queue,
-            account=slurm.account,
-            walltime=slurm.walltime,
-            interface=slurm.interface,
-            job_name="famrisk",
-            job_extra_directives=[f'--output="{log}"', *slurm.directives],
-            job_script_prologue=[*slurm.prologue, *_job_prologue(folder)],
-            python=shlex.quote(sys.executable),
-            worker_extra_args=["--no-dashboard", "--dashboard-address", _LOOPBACK],
-            security=Security(require_encryption=True, tls_ca_file=files["cert"], **roles),
-            scheduler_options={"dashboard_address": _LOOPBACK, "dashboard": False},
-            silence_logs="critical",
-        )
-        stack.enter_context(cluster)
-        cluster.scale(workers)
-        Progress().say(f"Waiting for Slurm to start the first of {workers} jobs.")
-        _await_first_job(cluster, refusals, wait_seconds(settings), folder)
-        stack.enter_context(_replacing_lost_jobs(cluster, workers))
-        yield cluster
-
-
 def _started(settings: Cluster, workers: int | None, work: Folder) -> contextlib.AbstractContextManager[Any]:
     workers = workers or settings.workers
     if settings.slurm:
-        return _slurm_cluster(settings, workers or 2, work)
+        return slurm_cluster(settings, workers or 2, work, wait_seconds(settings))
     return local_cluster(workers, settings.memory)
 
 

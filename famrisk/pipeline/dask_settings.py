@@ -1,0 +1,10 @@
+"""Dask's settings for any cluster that famrisk starts."""
+
+LOOPBACK = "127.0.0.1:0"
+WORKER_SETTINGS = {
+    # A task's own arrays are all that a worker holds, so a paused worker would never resume.
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.http.routes": ["distributed.http.health"],
+}
+DRIVER_SETTINGS = WORKER_SETTINGS | {"distributed.scheduler.http.routes": ["distributed.http.health"]}
