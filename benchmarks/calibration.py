@@ -15,7 +15,6 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -70,7 +69,6 @@ def trial(scenario: str, children: int, risks: dict, seed: int) -> list[dict]:
             relation, value = found["relation"], risks[found["relation"], found["model"]]
             about = {"table": "risk", "what": relation, "model": found["model"], "truth": value}
             about |= {"families": families[relation], "warned": relation in warned}
-            about |= {"z": (found["coef"] - math.log(value)) / found["robust_se"]}
             records.append(
                 about
                 | {
@@ -86,6 +84,7 @@ def trial(scenario: str, children: int, risks: dict, seed: int) -> list[dict]:
             if model["status"] == "ok" and (name == "ADCE" or share not in ("d2", "broad")):
                 limits = {"formula": model["ci"][share], "bootstrap": model["bootstrap"]["ci"][share]}
                 about = {"table": "heritability", "what": share, "model": name, "truth": value}
+                about["warned"] = any(name in text and "reaches 0" in text for text in liability["warnings"])
                 records.append(about | {kind: covers(found, value) for kind, found in limits.items()})
     for found in liability["relations"]:
         value = float(SHARING[RELATIONS.index(found["relation"])] @ list(shares.values()))
@@ -94,18 +93,19 @@ def trial(scenario: str, children: int, risks: dict, seed: int) -> list[dict]:
     return [record | {"scenario": scenario, "seed": seed} for record in records]
 
 
+def _percent(hits: pd.Series) -> float:
+    return round(100 * hits.astype(float).mean(), 1)
+
+
 def show(records: pd.DataFrame) -> None:
     """`formula` is the sandwich interval for a risk, and the profile-likelihood one otherwise."""
-    percent = {name: (name, lambda hits: round(100 * hits.mean(), 1)) for name in ("formula", "bootstrap")}
+    percent = {name: (name, _percent) for name in ("formula", "bootstrap")}
     for table, part in records.groupby("table", sort=False):
-        extra = {"families": ("families", "median"), "warned": ("warned", "mean")} if table == "risk" else {}
+        extra = {"families": ("families", "median")} if table == "risk" else {}
+        extra |= {} if table == "tetrachoric" else {"warned": ("warned", _percent)}
         groups = part.groupby(["scenario", "model", "what"], sort=False)
         summary = groups.agg(truth=("truth", "first"), fits=("seed", "size"), **percent, **extra)
         print(f"\n{table}\n{summary.round(2).to_string()}")
-    risks = records.query("table == 'risk'")
-    bands = pd.cut(risks.families, [0, 1, 2, 4, 9, 19, 49, np.inf])
-    by_families = risks.groupby(["scenario", bands], observed=True).agg(fits=("seed", "size"), **percent)
-    print(f"\nrisk, by the number of families with an exposed event\n{by_families.to_string()}")
 
 
 def main() -> None:

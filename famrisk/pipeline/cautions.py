@@ -6,7 +6,7 @@ from typing import Any
 from famrisk.pipeline.accounting import warning
 
 Record = dict[str, Any]
-FEW_FAMILIES = 20  # with an exposed event; docs/validation.md shows the coverage on either side
+_FEW_FAMILIES = 50  # with an exposed event; docs/validation.md shows the coverage on either side
 _FEW_AT_RISK = 10
 _MANY_SAME_DAY = 0.05  # same-day pairs for each exposed event
 _NOTED_STATUSES = {
@@ -54,7 +54,7 @@ def _about_fit(fit: Record) -> Iterator[Record]:
 
 
 def _about_rows(rates: Record) -> Iterator[Record]:
-    if 0 < rates["exposed_event_families"] < FEW_FAMILIES:
+    if 0 < rates["exposed_event_families"] < _FEW_FAMILIES:
         text = "Few families have an exposed event, so the intervals may cover less often than 95%."
         yield warning("few_exposed_families", text, **_label(rates))
     if rates["same_day_pairs"] > _MANY_SAME_DAY * rates["exposed"]["events"]:

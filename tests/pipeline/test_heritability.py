@@ -127,3 +127,19 @@ def test_a_registry_without_siblings_gives_statuses(tmp_path, covariates):
     results = run(write_people(tmp_path, people, f"{ASD}[heritability]\ncovariates = {covariates}"))
     assert results["heritability"][0]["status"] == "no_pairs"
     assert {record["status"] for record in results["classical_ratio"]} == {"no_affected_probands"}
+
+
+def test_warnings_where_intervals_are_known_to_cover_too_seldom(tmp_path):
+    settings = f"{ASD}[bootstrap]\nreplicates = 100\n[heritability]\ncovariates = ['sex']"
+    results = run(simulated(tmp_path, 12_000, settings, complete=True))
+    few = {rates["relation"] for rates in results["rates"] if 0 < rates["exposed_event_families"] < 50}
+    warned = {w["relation"] for w in results["warnings"] if w["code"] == "few_exposed_families"}
+    assert warned == few and "dz_twins" in few and "cousins" not in few
+    (found,) = results["heritability"]
+    (bounded,) = [text for text in found["warnings"] if "reaches 0" in text]
+    assert (
+        found["models"]["ADCE"]["bootstrap"]["ci"]["d2"][0] == 0
+        and "ADCE" in bounded
+        and " AE" not in bounded
+    )
+    assert any("profile-likelihood" in text for text in found["warnings"])

@@ -28,6 +28,10 @@ from famrisk.study import Study
 
 _ENTRIES_PER_TASK = 20_000_000
 _TALLY_CELLS = 2**23
+_OVERLAP = (
+    "Pairs from one family overlap, so the profile-likelihood intervals, those of the tetrachoric "
+    "correlations too, cover less often than 95%. Prefer the bootstrap intervals."
+)
 
 
 def _write_kindreds(source: Pedigree, folder: Folder, _: None) -> None:
@@ -221,6 +225,8 @@ def heritability(run: Run) -> None:
     )
     for number, outcome in enumerate(study.outcomes):
         summary = fits[number]["summary"]
+        if summary["status"] == "ok":
+            summary = summary | {"warnings": [*summary["warnings"], _OVERLAP]}
         if number in wanted:
             summary = liability.add_bootstrap(summary, draws[wanted[number].name]["components"])
         run.found["heritability"].append(

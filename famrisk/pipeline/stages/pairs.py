@@ -189,7 +189,7 @@ def _pairs(run: Run, folder: Folder) -> dict[str, Any]:
     def shards(found: list[Any]) -> dict[str, int]:
         return {part["shard"]: part["rows"] for part in found if "shard" in part}
 
-    sets = {}
+    sets: dict[str, dict[str, Any]] = {}
     for name in (row_set.name(study) for row_set in row_sets(study)):
         found = parts["sets"][name]
         sets[name] = {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from famrisk.jit import inlined, kernel
+from famrisk.jit import inlined, kernel, prefetch
 
 _BITS = 5
 BLOCK = 2**_BITS
@@ -226,6 +226,7 @@ def add_scores_by_difference(
     """add_scores for discrete terms, from cumulative sums: several times as fast where no digits cancel."""
     terms = scores.shape[1]
     for i in range(entry.size):
+        prefetch(scores, family[np.uint64(min(i + 32, entry.size - 1))] * terms)  # rows may be in any order
         first, last = max(entry[i], start), min(exit[i], stop)
         if lines[np.uint64(pattern[i])] < 0 or first >= last:
             continue

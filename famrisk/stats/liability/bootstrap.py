@@ -14,6 +14,7 @@ from famrisk.stats.resample import blocks, percentile_interval
 
 _PATTERNS_AT_ONCE = 2_000_000  # patterns times replicates, which bounds the memory of a block
 _FEW_CONCORDANT = 20
+_AT_BOUND = 1e-6
 
 
 def refit(table: PairTable, summary: Record, counts: np.ndarray) -> np.ndarray:
@@ -58,7 +59,7 @@ def refit(table: PairTable, summary: Record, counts: np.ndarray) -> np.ndarray:
 def add_bootstrap(summary: Record, draws: np.ndarray) -> Record:
     """A copy of the summary in which each model has `bootstrap`: None for a model with no estimate."""
     summary = copy.deepcopy(summary)
-    incomplete = []
+    incomplete, bounded = [], []
     for position, name in enumerate(MODELS):
         model = summary["models"][name]
         model["bootstrap"] = None
@@ -74,8 +75,16 @@ def add_bootstrap(summary: Record, draws: np.ndarray) -> Record:
             field: {quantity: interval[field] for quantity, interval in intervals.items()}
             for field in ("ci", "mc_error")
         }
+        lows = [(intervals[share]["ci"] or [1])[0] for share in COMPONENTS[:3] if share[0].upper() in name]
+        if len(lows) > 1 and min(lows) < _AT_BOUND:
+            bounded.append(name)
         if failed:
             incomplete.append(f"{name} ({failed} of {len(draws)})")
+    if bounded:
+        summary["warnings"].append(
+            f"In {', '.join(bounded)}, a component's bootstrap interval reaches 0. The intervals of the "
+            "model's other components may then cover less often than 95%."
+        )
     if incomplete:
         summary["warnings"].append(
             "Bootstrap intervals leave out replicates in which the model was not identified or did not "
