@@ -40,18 +40,19 @@ def main() -> None:
             f"{sum(flow['pairs']['relations'].values()):,} unordered pairs, "
             f"{flow['diagnoses']['rows_read']:,} diagnosis rows"
         )
-        print(
-            f"run: {run.seconds:.1f} s, peak {run.peak_gb:.2f} GB over all processes; stages {run.stages}",
-            flush=True,
-        )
 
+        whole = []
         stage: dict[int, list[float]] = {1: [], 2: []}
         for workers in (1, 2) * 3:
-            shutil.rmtree(next(folder.glob("run/work/bootstrap-*")))
-            again = watched_run(study, folder / "run", "--no-prefect", "--workers", str(workers))
+            shutil.rmtree(folder / "run")
+            again = watched_run(study, folder / "run", "--workers", str(workers))
+            whole += [again] if workers == 2 else []
             if again.results["recurrence"] != run.results["recurrence"]:
                 raise SystemExit("The results depend on the number of workers")
             stage[workers].append(again.stages["bootstrap"])
+        run = sorted(whole, key=lambda one: one.seconds)[1]
+        peak = max(one.peak_gb for one in whole)
+        print(f"median run: {run.seconds:.1f} s, stages {run.stages}; peak {peak:.2f} GB over all processes")
         one, two = (np.median(stage[workers]) for workers in (1, 2))
         print(
             f"bootstrap stage: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f} times as fast",

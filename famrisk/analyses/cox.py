@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from famrisk.analyses.arguments import by_columns, check_choice, check_whole
 from famrisk.errors import InputError
@@ -150,6 +151,8 @@ def _term(name: str, fit: Fit, position: int, clusters: int) -> dict[str, Any]:
     return {"name": name, "status": fit.status[position], **numbers, **risk_ratio(numbers)}
 
 
+# The engine has threads of its own, and those of BLAS would only spin beside them.
+@ThreadpoolController().wrap(limits=1, user_api="blas")
 def cox(
     rows: Any,
     covariates: str | Sequence[str],

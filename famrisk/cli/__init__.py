@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from famrisk._version import __version__
+from famrisk.collector import collect_less_often
 from famrisk.errors import FamriskError, InputError
 
 app = typer.Typer(
@@ -38,6 +39,7 @@ def _options(
 
 
 def main() -> None:
+    collect_less_often()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console's code page may lack a letter of a column name
             stream.reconfigure(errors="backslashreplace")

@@ -4,7 +4,10 @@ LOOPBACK = "127.0.0.1:0"
 WORKER_SETTINGS = {
     # A task's own arrays are all that a worker holds, so a paused worker would never resume.
     "distributed.worker.memory.pause": False,
+    # Nobody watches a dashboard, and these monitors take time from the tasks.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
     "distributed.worker.http.routes": ["distributed.http.health"],
 }
 DRIVER_SETTINGS = WORKER_SETTINGS | {"distributed.scheduler.http.routes": ["distributed.http.health"]}

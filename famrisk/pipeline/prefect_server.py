@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Iterator
 
+from famrisk.collector import collect_less_often
 from famrisk.errors import FamriskError
 
 _QUIET_DEFAULTS = {
@@ -98,6 +99,7 @@ def _serve() -> None:
 
     import uvicorn
 
+    collect_less_often()
     listener = socket.create_server(("127.0.0.1", 0))  # early callers wait in its queue
 
     def app() -> object:
