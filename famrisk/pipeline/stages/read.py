@@ -20,7 +20,8 @@ from famrisk.registry import read as reader
 from famrisk.registry.files import shown
 from famrisk.registry.plan import Piece, plan_registry
 
-_ROWS_PER_PARTITION = 300_000
+# A shuffle's reads grow with the square of the partitions, so a large registry takes larger ones.
+_SMALL_PARTITION, _LARGE_PARTITION, _MANY_PARTITIONS = 300_000, 1_200_000, 48
 _DIAGNOSIS = pa.schema(
     {"key": pa.int64(), "label": pa.string(), "date": pa.int32(), "latest": pa.int32(), "sets": pa.uint64()}
 )
@@ -101,7 +102,9 @@ def _join_contacts(
 
 def _partitions(person_rows: int) -> int:
     """From the data alone, so that sums are added in one order on any cluster. Even, for two workers."""
-    count = max(1, -(-person_rows // _ROWS_PER_PARTITION))
+    count = max(
+        1, min(-(-person_rows // _SMALL_PARTITION), _MANY_PARTITIONS), person_rows // _LARGE_PARTITION
+    )
     return count + count % 2 if count > 1 else 1
 
 
