@@ -240,5 +240,10 @@ def test_the_summaries_hide_what_the_export_hides(rare_runs):
         row[n] is None for row in checked if row["status"] != "ok" for n in ("ci", "coef", "robust_se")
     )
     lines = [line.split("|") for line in summary_markdown(run.results).splitlines() if line.startswith("|")]
-    counts = [line[3].strip() for line in lines if line[2].strip() in ("Crude", "Adjusted")]
-    assert counts == [row["exposed_events"] or "hidden" for row in rows]
+    risks = [line[3].strip() for line in lines if line[2].strip() in ("Crude", "Adjusted")]
+    assert not any("events" in cell for cell in lines[0])  # two runs' counts could be subtracted
+    for risk, row in zip(risks, rows, strict=True):
+        if row["status"] == "ok":
+            assert float(risk) == pytest.approx(float(row["rr"]), rel=0.005)
+        else:
+            assert risk == row["status"].replace("_", " ")
