@@ -1,5 +1,6 @@
 """A default run, watched from outside: where it connects, and what it leaves behind."""
 
+import contextlib
 import re
 import shutil
 import sqlite3
@@ -94,7 +95,9 @@ def test_loopback_only_and_no_id_in_logs_prefect_or_export(folder, tmp_path, fau
     assert "Traceback" not in driver.said
     assert addresses(tmp_path / "trace") - {"::1"} == {"127.0.0.1"}
 
-    with sqlite3.connect(folder / "prefect" / "prefect.db") as database:
+    # Closed before its files are read below, which would drop an open connection's locks.
+    with contextlib.closing(sqlite3.connect(folder / "prefect" / "prefect.db")) as database:
+        assert database.execute("pragma integrity_check").fetchall() == [("ok",)]
         flow, state = database.execute("select id, state_type from flow_run order by created desc").fetchone()
         tasks = database.execute("select run_count from task_run where flow_run_id = ?", [flow]).fetchall()
         artifacts = database.execute("select data from artifact where flow_run_id = ?", [flow]).fetchall()
