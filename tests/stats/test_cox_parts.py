@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from famrisk.pairs.columns import order_by
 from famrisk.stats.cox.bootstrap import bootstrap_local, describe
 from famrisk.stats.cox.coding import Covariate, code
-from famrisk.stats.cox.data import Model
+from famrisk.stats.cox.data import Model, add
 from famrisk.stats.cox.fit import fit_models
 from famrisk.stats.cox.slots import Axis
 from famrisk.stats.resample import family_counts, percentile_interval, resampled_cells
@@ -101,3 +101,9 @@ def test_zero_infinite_and_failed_replicates_are_counted():
     found = describe(np.array([-np.inf] * 5 + [0.0, 1.0] * 40 + [np.inf] * 4 + [np.nan]))
     assert (found["zero"], found["infinite"], found["failed"], found["replicates"]) == (5, 4, 1, 90)
     assert (found["status"], found["ci"]) == ("infinite_limit", [0, np.inf])
+
+
+@pytest.mark.filterwarnings("error")
+def test_tallies_that_overflowed_add_without_a_warning():
+    (total,) = add([np.array([np.inf, 1e308, 1])], [np.array([-np.inf, 1e308, 2])])
+    np.testing.assert_array_equal(total, [np.nan, np.inf, 3])

@@ -45,7 +45,8 @@ def add(first: Any, second: Any) -> Any:
     """Add two tallies: arrays, numbers, or equally nested lists of them."""
     if isinstance(first, list | tuple):
         return [add(a, b) for a, b in zip(first, second, strict=True)]
-    return first + second
+    with np.errstate(over="ignore", invalid="ignore"):  # Newton halves a step whose sums overflow
+        return first + second
 
 
 class Shards(Protocol):
