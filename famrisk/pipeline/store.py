@@ -16,7 +16,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from famrisk.registry.files import is_url, shown
+from famrisk.registry.files import filesystem_of, is_url, shown
 
 MARK = ".famrisk."
 
@@ -56,10 +56,7 @@ class Folder:
 
     @property
     def filesystem(self) -> Any:
-        import fsspec
-
-        # Other processes write here too, so a remembered listing would be stale.
-        return fsspec.core.url_to_fs(self.url, use_listings_cache=False)[0]
+        return filesystem_of(self.url)[0]
 
     def path(self, name: str) -> str:
         return os.path.join(self.url, name) if self.is_local else f"{self.url}/{name}"

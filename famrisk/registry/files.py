@@ -21,17 +21,17 @@ def is_url(path: str) -> bool:
     return "://" in path
 
 
-def _filesystem(url: str) -> tuple[Any, str]:
+def filesystem_of(url: str) -> tuple[Any, str]:
     import fsspec
 
-    # A remembered listing would hide a file that was delivered since this process last looked.
+    # A remembered listing would hide a file that another process has written since.
     return fsspec.core.url_to_fs(url, use_listings_cache=False)
 
 
 def open_file(path: str) -> IO[bytes]:
     if not is_url(path):
         return open(path, "rb")
-    filesystem, inner = _filesystem(path)
+    filesystem, inner = filesystem_of(path)
     return filesystem.open(inner, "rb")
 
 
@@ -100,7 +100,7 @@ def _walk(folder: str) -> list[str]:
 def _expand(pattern: str, base: str) -> tuple[list[str], list[str]]:
     filesystem = None
     if is_url(pattern) or (is_url(base) and not os.path.isabs(pattern)):
-        filesystem, root = _filesystem(pattern if is_url(pattern) else base)
+        filesystem, root = filesystem_of(pattern if is_url(pattern) else base)
         literal = root if is_url(pattern) else posixpath.normpath(posixpath.join(root, pattern))
         exists, is_folder, walk, search = (
             filesystem.exists,
@@ -144,7 +144,7 @@ def _expand(pattern: str, base: str) -> tuple[list[str], list[str]]:
 
 def _full_url(filesystem: Any, given: str, path: str) -> str:
     """Put back what fsspec took off the front, which for some protocols includes the host."""
-    inner = _filesystem(given)[1].strip("/")
+    inner = filesystem_of(given)[1].strip("/")
     front = given.rstrip("/")
     if inner and front.endswith(inner) and not is_url(path):
         return front[: -len(inner)] + path.lstrip("/")
