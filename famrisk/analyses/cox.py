@@ -9,6 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 from famrisk.analyses.arguments import by_columns, check_choice, check_whole
 from famrisk.errors import InputError
+from famrisk.limits import MAX_LABELS
 from famrisk.registry.table import Table, open_table
 from famrisk.result import Result
 from famrisk.stats.cox.bootstrap import bootstrap_local, describe
@@ -17,7 +18,6 @@ from famrisk.stats.cox.fit import Fit, fit_models
 from famrisk.stats.cox.slots import merge_near_ties
 from famrisk.stats.cox.summary import risk_ratio
 
-_MAX_LABELS = 500
 _FEW_CLUSTERS = 30
 
 
@@ -49,7 +49,7 @@ def _covariate(table: Table, name: str, categorical: bool) -> Covariate:
     found = table.labels(name) if categorical else table.covariate(name)
     if not isinstance(found, tuple):
         return Covariate(name, found.view(np.uint8) if found.dtype == bool else found)
-    if len(found[1]) > _MAX_LABELS:
+    if len(found[1]) > MAX_LABELS:
         raise InputError(
             f"{table.name}: column '{name}' has {len(found[1]):,} different labels, "
             "and each would be a term. "

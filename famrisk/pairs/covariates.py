@@ -12,12 +12,10 @@ import pyarrow.compute as pc
 
 from famrisk.dates import NEVER, age_in_years, years
 from famrisk.errors import InputError
+from famrisk.limits import MAX_LABELS, MAX_NUMBERS, MAX_PATTERNS
 from famrisk.pairs.columns import values, with_columns
 from famrisk.study import Study
 
-MAX_LABELS = 500
-_MAX_NUMBERS = 64  # a numeric covariate with more values is continuous
-_MAX_FOLDED = 2048  # numeric covariates join the patterns while they make no more combinations than this
 _MAX_PROFILES = 500_000
 SEXES = ["F", "M"]
 _SEX_DIGITS = np.array([2, 1, 0], dtype=np.int32)  # from the reader's unknown, male, female
@@ -140,7 +138,7 @@ def _variable(name: str, study: Study, surveys: list[dict[str, Any]], text: bool
             return Variable(name, labels=distinct) if text else Variable(name, numbers=[])
         centre = sum(part["sum"] for part in parts) / sum(part["count"] for part in parts)
         span = max(part["max"] for part in parts) - min(part["min"] for part in parts)
-    if len(distinct) <= max(2, min(_MAX_NUMBERS, room)):
+    if len(distinct) <= max(2, min(MAX_NUMBERS, room)):
         return Variable(name, numbers=[float(value) for value in distinct])
     return Variable(name, centre=centre, span=span)
 
@@ -160,7 +158,7 @@ class Coding:
         variables: dict[str, Variable] = {}
         numeric = [name for name in names if name == "birth_year" or types.get(name) == "number"]
         for name in dict.fromkeys([name for name in names if name not in numeric] + numeric):
-            room = _MAX_FOLDED // math.prod(max(v.levels, 1) for v in variables.values())
+            room = MAX_PATTERNS // math.prod(max(v.levels, 1) for v in variables.values())
             variables[name] = _variable(name, study, surveys, types.get(name) == "text", room)
         coding = cls([variables[name] for name in dict.fromkeys(names)])
         if coding.profiles > _MAX_PROFILES:

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from famrisk.jit import inlined, kernel, prefetch
+from famrisk.limits import MAX_NUMBERS, MAX_PATTERNS
 from famrisk.stats.cox.data import LocalShards, Model, Rows
 from famrisk.stats.cox.slots import Axis
 
-MAX_LEVELS = 64  # a numeric covariate with more values is continuous
-MAX_PATTERNS = 2048  # numeric covariates join the patterns while there are no more than this
 _SPLIT_FROM = 200_000  # rows; fixed, like the two parts, so that sums are the same on every machine
 
 
@@ -95,7 +94,7 @@ def _patterns(covariates: Sequence[Covariate], rows: int) -> tuple[np.ndarray, n
         if covariate.levels is not None:
             digits, lowest, count = covariate.values, 0.0, len(covariate.levels)
             terms = np.eye(count)[:, min(1, count - 1) :]
-        elif found := _discrete(covariate.values, min(MAX_LEVELS, MAX_PATTERNS // len(design))):
+        elif found := _discrete(covariate.values, min(MAX_NUMBERS, MAX_PATTERNS // len(design))):
             digits, lowest, terms = found[0], found[1], found[2][:, None]
         else:
             continuous.append(covariate)
