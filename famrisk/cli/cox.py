@@ -10,7 +10,6 @@ from famrisk.cli.output import (
     column_map,
     emit,
     interval,
-    names,
     number,
     print_table,
 )
@@ -68,10 +67,10 @@ def command(
 
     result = cox(
         rows,
-        names(covariates),
-        strata=names(strata),
+        covariates,
+        strata=strata,
         cluster=cluster,
-        categorical=names(categorical),
+        categorical=categorical,
         ties=ties,
         bootstrap=bootstrap,
         seed=seed,

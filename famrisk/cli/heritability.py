@@ -10,7 +10,6 @@ from famrisk.cli.output import (
     column_map,
     emit,
     interval,
-    names,
     number,
     print_table,
 )
@@ -104,8 +103,8 @@ def command(
 
     result = heritability(
         pairs,
-        names(covariates),
-        categorical=names(categorical),
+        covariates,
+        categorical=categorical,
         bootstrap=bootstrap,
         seed=seed,
         columns=column_map(column),

@@ -26,11 +26,6 @@ EncodingOption = Annotated[
 ]
 
 
-def names(text: str | None) -> list[str]:
-    """The names in a comma-separated option."""
-    return [name.strip() for name in (text or "").split(",") if name.strip()]
-
-
 def column_map(pairs: list[str] | None) -> dict[str, str]:
     for pair in pairs or []:
         if "=" not in pair:

@@ -81,7 +81,7 @@ class DaskTasks(Tasks):
         self, client: Client, work: Folder, inputs: list[str], wait_seconds: float, progress: Progress
     ) -> None:
         super().__init__(progress)
-        self._client, self._work, self._wait_seconds = client, work, wait_seconds
+        self._client, self._wait_seconds = client, wait_seconds
         self._token = f"visible-{uuid.uuid4().hex}"
         work.clear("visible-")  # of a run that was killed
         work.save(self._token, "A worker that can read this file shares the run folder.")
@@ -126,14 +126,12 @@ class DaskTasks(Tasks):
 
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         futures = [self._submit(partial(function, item)) for item in items]
-        counted = threading.current_thread().name.startswith("famrisk-each")  # `each` counts those
-        self.progress.expect(0 if counted else len(futures))
+        self.progress.expect(len(futures))
         values = []
         try:
             for future in futures:
                 values.append(self._value(future))
-                if not counted:
-                    self.progress.advance()
+                self.progress.advance()
         finally:
             for future in futures:
                 future.release()
@@ -159,7 +157,7 @@ class DaskTasks(Tasks):
             return value
 
         # Enough at once to keep the workers busy, and few enough to bound the tallies that they hold.
-        with ThreadPoolExecutor(2 * max(2, sum(self._client.nthreads().values())), "famrisk-each") as threads:
+        with ThreadPoolExecutor(2 * max(2, sum(self._client.nthreads().values()))) as threads:
             steps = [threads.submit(step, item) for item in items]
             self.progress.expect(len(steps))
             try:

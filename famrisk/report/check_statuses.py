@@ -23,7 +23,7 @@ class Statuses:
     """
 
     def __init__(self, counts: Counts, results: Record, sets: list[CheckedSet], flow: Flow) -> None:
-        self._counts, self._results, self._flow = counts, results, flow
+        self._counts, self._flow = counts, flow
         self._sets = {(s.label["outcome"], s.relation): s for s in sets if not s.scope.older_only}
         self._relatives: dict[tuple[str, str], tuple[Count, Count]] = {}
         self._cells: dict[tuple[str, str], list[Count]] = {}
