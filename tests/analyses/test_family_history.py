@@ -173,7 +173,7 @@ def test_risks_from_landmarks_equal_survfit(adults, no_report):
         points = [
             one(one(adults("discrete")["landmark_risks"], **about)["points"], age=a) for a in expected["age"]
         ]
-        for name in ("risk", "se"):
+        for name in ("risk", "se", "se_by_mother"):
             assert [point[name] for point in points] == pytest.approx(expected[name], abs=1e-10)
         risk, error, *ends = (expected[name][-1] for name in ("risk", "independent_se", "low", "high"))
         assert limits(risk, error) == pytest.approx(ends)
@@ -190,14 +190,16 @@ def plain_risk(day, how, weights, until):
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 2), st.integers(0, 3)), min_size=1, max_size=12))
 def test_the_variance_of_a_risk_is_the_sum_of_its_squared_derivatives(people):
-    day, how, cluster = np.array(people).T
+    day, how, cluster = np.array(sorted(people)).T.copy()
     curve, by = Risk.of(count_exits(day, how, 7)), np.array([1, 3, 6])
     assert curve.risk[by] == pytest.approx([plain_risk(day, how, np.ones(len(day)), until) for until in by])
     slopes = [
         [plain_risk(day, how, 1 + 1e-20j * (cluster == family), until).imag * 1e20 for until in by]
         for family in range(4)
     ]
-    assert curve.squares(day, how, cluster, by) == pytest.approx(np.square(slopes).sum(axis=0), abs=1e-12)
+    for weights in (np.ones(4), np.array([1.0, -1, 2, 0])):
+        found = curve.squares(day, how, cluster, weights, by)
+        assert found == pytest.approx(weights @ np.square(slopes), abs=1e-12)
 
 
 def test_replicates_are_those_of_a_registry_with_the_mothers_repeated(tmp_path, no_report):

@@ -76,6 +76,20 @@ ratio <- popEpi::sir(coh.data = cells[cells$any, ], coh.obs = "event", coh.pyrs 
 
 people$first <- kin$onset[match(people$id, kin$id)]
 people$state <- factor(ifelse(people$ill, 1, ifelse(people$stop == people$death & !is.na(people$death), 2, 0)), 0:2)
+# Relatives descend from two siblings or half siblings, or one from the other, in at most three generations.
+library(Matrix)
+link <- function(ids, levels) {
+  known <- which(ids %in% levels)
+  sparseMatrix(known, match(ids[known], levels), x = 1, dims = c(length(ids), length(levels)))
+}
+alike <- function(ids) tcrossprod(link(ids, unique(na.omit(ids))))
+parent <- link(p$mother_id, p$id) + link(p$father_id, p$id)
+elder <- parent + parent %*% parent + parent %*% parent %*% parent
+sibling <- (alike(p$mother_id) + alike(p$father_id) > 0) * 1
+diag(sibling) <- 0
+line <- elder + Diagonal(nrow(p))
+ways <- line %*% sibling %*% t(line) + elder + t(elder)
+ways <- ways - ways * alike(p$mother_id)
 curves <- list()
 for (landmark in c(0, 30)) for (exposure in c("exposed", "unexposed")) {
   reached <- people$birth + ceiling(landmark * 365.25)
@@ -85,9 +99,12 @@ for (landmark in c(0, 30)) for (exposure in c("exposed", "unexposed")) {
   ages <- landmark + seq(10, 50, 10)
   at <- findInterval(days(ages), fit$time)
   influence <- fit$influence.pstate[, at + dim(fit$influence.pstate)[2] - length(fit$time), 2]
+  own <- match(group$id, p$id)
+  by_mother <- colSums(rowsum(influence, group$mother_id)^2)
+  across <- colSums(influence * as.matrix(ways[own, own] %*% influence))
   curves[[length(curves) + 1]] <- list(
     landmark = landmark, exposure = exposure, at_risk = nrow(group), age = ages, risk = fit$pstate[at, 2],
-    se = sqrt(colSums(rowsum(influence, group$mother_id)^2)),
+    se = sqrt(by_mother + pmax(across, 0)), se_by_mother = sqrt(by_mother),
     independent_se = fit$std.err[at, 2], low = fit$lower[at, 2], high = fit$upper[at, 2]
   )
 }

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from famrisk.analyses.family_history.relatives import affected_relatives
-from famrisk.analyses.family_history.rows import Shards
 from famrisk.analyses.family_history.settings import Settings, settings_of
+from famrisk.analyses.family_history.timelines import Shards, timelines
 from famrisk.columns import values
 from famrisk.errors import InputError
 from famrisk.family.covariates import Variable
@@ -33,8 +33,8 @@ class _Tables:
         study, shard = self.shards.study, self.shards.load(partition)
         ids, birth = registry_ids(shard.members, self.labelled), values(shard.members, "birth")
         covariates = {one.name: one.column(shard.members, study) for one in self.variables}
-        for outcome in study.outcomes:
-            rows = shard.rows(outcome)
+        for number, outcome in enumerate(study.outcomes):
+            rows = shard.rows(number)
             person, changes, origin = rows.person, rows.changes, shard.follow.origin[rows.person]
             by_relation = rows.history(changes.by_relation).T
             numbers = {
@@ -71,4 +71,4 @@ def history_steps(study: Study, path: Place) -> list[Step]:
     """The last returns the number of rows."""
     if not study.table(Settings):
         raise InputError(f"{shown(os.fspath(path))} has no [family_history] table. Add one; it may be empty.")
-    return [("export_pairs", affected_relatives), ("export_pairs", _export)]
+    return [("export_pairs", step) for step in (affected_relatives, timelines, _export)]

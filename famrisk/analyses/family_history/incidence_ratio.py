@@ -9,26 +9,27 @@ import numpy as np
 
 from famrisk.analyses.classical_ratio.result import Resampled
 from famrisk.analyses.family_history import witnesses
-from famrisk.analyses.family_history.relatives import affected_relatives
 from famrisk.analyses.family_history.result import IncidenceRatio
-from famrisk.analyses.family_history.rows import HistoryRows, Shard, Shards
+from famrisk.analyses.family_history.timelines import Shards, timelines
 from famrisk.columns import values
 from famrisk.dates import age_in_days, day_number
 from famrisk.family.covariates import SEXES, sex_digits
-from famrisk.files.exchange import read_parquet, write_parquet
+from famrisk.files.arrays import read_part, write_parts
 from famrisk.files.store import Folder
 from famrisk.records import Record
 from famrisk.runtime import replicates
 from famrisk.runtime.context import Checkpoint, Run
 from famrisk.runtime.replicates import Draws, Series
-from famrisk.stats.resample import BLOCK, resampled_cells, summarise
+from famrisk.stats.person_time import Spells, days_and_events
+from famrisk.stats.resample import BLOCK, family_counts, summarise
 from famrisk.study.settings import Cohort
 
 _YEARS = 5  # in a band of age, and in a period
+_SEXES = len(SEXES) + 1  # an unknown sex has strata of its own
 
 
 class Tables(Record):
-    cells: np.ndarray  # by outcome, then as `_Strata.shape`
+    cells: np.ndarray  # by outcome, then as `_Strata.cells`
     relatives: list[int]  # behind each outcome's exposed events
 
 
@@ -47,49 +48,27 @@ class _Strata:
         starts = range(first, self.cohort.follow_to.year + 1, _YEARS)
         return np.array([day_number(date(year + _YEARS - 1, 12, 31)) for year in starts], dtype=np.int32)
 
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        """Days and events; unexposed and exposed; the strata, of which an unknown sex has its own."""
-        return 2, 2, (len(SEXES) + 1) * len(self.age_ends) * len(self.period_ends)
-
-    def entries(self, shard: Shard, rows: HistoryRows) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Cells, families and amounts. Each round takes every row as far as its next edge."""
-        birth, strata = values(shard.members, "birth")[rows.person], self.shape[2]
-        sex = sex_digits(shard.members)[rows.person]
-        first = (rows.exposed * (len(SEXES) + 1) + sex) * (len(self.age_ends) * len(self.period_ends))
-        band = np.searchsorted(self.age_ends, rows.entry - birth, side="right")
-        period = np.searchsorted(self.period_ends, rows.entry, side="right")
-        live, day = np.arange(len(rows)), rows.entry
-        while len(live):
-            age_end, period_end, exit = (
-                birth[live] + self.age_ends[band],
-                self.period_ends[period],
-                rows.exit[live],
-            )
-            until = np.minimum(np.minimum(age_end, period_end), exit)
-            cell, family = (
-                first[live] + band * len(self.period_ends) + period,
-                shard.family[rows.person[live]],
-            )
-            yield cell, family, until - day
-            ill, on = (until == exit) & rows.event[live], until < exit
-            yield cell[ill] + 2 * strata, family[ill], np.ones(np.count_nonzero(ill), dtype=np.int32)
-            band, period = (band + (until == age_end))[on], (period + (until == period_end))[on]
-            live, day = live[on], until[on]
+    def cells(self, spells: Spells, repeats: np.ndarray) -> np.ndarray:
+        """By days and events; unexposed and exposed; stratum; and replicate."""
+        found = days_and_events(spells, 2 * _SEXES, self.age_ends, self.period_ends, repeats)
+        return found.reshape(2, 2, -1, repeats.shape[1])
 
 
 def _keep(shards: Shards, folder: Folder, partition: int) -> list[tuple[np.ndarray, np.ndarray]]:
     shard, strata, found = shards.load(partition), _Strata(shards.study.cohort), []
-    write_parquet(folder, f"families-{partition}", {"key": shard.family_keys})
-    for number, outcome in enumerate(shards.study.outcomes):
-        rows, nothing = shard.rows(outcome), [np.zeros(0, dtype=np.int32)] * 3
-        parts = zip(nothing, *strata.entries(shard, rows), strict=True)
-        cell, family, amount = (np.concatenate(part, dtype=np.int32) for part in parts)
+    birth, sex = values(shard.members, "birth"), sex_digits(shard.members)
+    for number in range(len(shards.study.outcomes)):
+        rows = shard.rows(number)
+        group = (rows.exposed * _SEXES + sex[rows.person]).astype(np.int8)
+        spells = Spells(
+            birth[rows.person], rows.entry, rows.exit, rows.event, group, shard.family[rows.person]
+        )
         if shards.study.bootstrap.replicates:
-            entries = {"cell": cell, "family": family, "amount": amount}
-            write_parquet(folder, f"entries-{number}-{partition}", entries)
+            write_parts(
+                folder, f"spells-{number}-{partition}", [spells._asdict() | {"keys": shard.family_keys}]
+            )
         _, line = witnesses.behind(rows, rows.event & rows.exposed, rows.entry)
-        cells = np.bincount(cell, amount, np.prod(strata.shape)).reshape(strata.shape).astype(np.int64)
+        cells = strata.cells(spells, np.ones((len(shard.family_keys), 1), dtype=np.uint8))[..., 0]
         found.append((cells, witnesses.sample(0 * line, rows.changes.relative[line])))
     return found
 
@@ -104,7 +83,7 @@ def person_time(run: Run) -> Checkpoint[Tables]:
             relatives=[witnesses.distinct([sample for _, sample in parts], 1)[0] for parts in by_outcome],
         )
 
-    depends_on = run.of(affected_relatives).key, run.study.bootstrap.replicates > 0
+    depends_on = run.of(timelines).key, run.study.bootstrap.replicates > 0
     return run.checkpoint("persontime", depends_on, Tables, compute)
 
 
@@ -117,22 +96,22 @@ def _observed_and_expected(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _resampled(
-    folder: Folder, outcome: int, cells: int, seed: int, block: range, partition: int
+    folder: Folder, outcome: int, strata: _Strata, seed: int, block: range, partition: int
 ) -> np.ndarray:
-    entries = read_parquet(folder, f"entries-{outcome}-{partition}")
-    keys = read_parquet(folder, f"families-{partition}")["key"]
-    return resampled_cells(entries["cell"], entries["family"], entries["amount"], keys, cells, seed, block)
+    arrays = read_part(folder, f"spells-{outcome}-{partition}")
+    keys, spells = arrays.pop("keys"), Spells(**arrays)
+    return strata.cells(spells, family_counts(keys, seed, block))
 
 
 def resample(run: Run) -> list[np.ndarray]:
     """Each outcome's ratios."""
-    done, seed, shape = run.of(person_time), run.study.bootstrap.seed, _Strata(run.study.cohort).shape
+    done, seed, strata = run.of(person_time), run.study.bootstrap.seed, _Strata(run.study.cohort)
 
     def compute(outcome: int, block: range) -> Draws:
-        tally = partial(_resampled, done.folder, outcome, int(np.prod(shape)), seed, block)
+        tally = partial(_resampled, done.folder, outcome, strata, seed, block)
         cells = run.tasks.total(tally, Shards.of(run).partitions)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return {"ratio": np.divide(*_observed_and_expected(cells.reshape(*shape, -1)))}
+            return {"ratio": np.divide(*_observed_and_expected(cells))}
 
     series = [
         Series(f"{n}-seed{seed}", 4 * BLOCK, partial(compute, n)) for n in range(len(run.study.outcomes))

@@ -6,21 +6,26 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from famrisk.analyses.family_history import witnesses
-from famrisk.analyses.family_history.relatives import affected_relatives
+from famrisk.analyses.family_history.lineages import Lineages, lineages
 from famrisk.analyses.family_history.result import LandmarkRisk, Point
-from famrisk.analyses.family_history.rows import HistoryRows, Shard, Shards
+from famrisk.analyses.family_history.rows import HistoryRows
 from famrisk.analyses.family_history.settings import settings_of
+from famrisk.analyses.family_history.timelines import Shard, Shards
 from famrisk.columns import values
 from famrisk.dates import DAYS_PER_YEAR, age_in_days
 from famrisk.family.intervals import EXPOSURES, line_of
-from famrisk.files.exchange import read_parquet, write_parquet
+from famrisk.files.arrays import read_part, write_parts
+from famrisk.files.exchange import gather, scatter
 from famrisk.files.store import Folder
 from famrisk.records import Record
 from famrisk.runtime.context import Checkpoint, Run
 from famrisk.stats import fixed_group
 from famrisk.stats.fixed_group import DEATH, EVENT, Risk
+
+People = dict[str, np.ndarray]  # `entry`, `exit` and `exposed` in days of age, and `how` they left
 
 
 class Landmarks(Record):
@@ -36,13 +41,13 @@ class _Group(NamedTuple):
         """The first whole day of age at which the landmark has been reached."""
         return int(np.ceil(self.landmark * DAYS_PER_YEAR))
 
-    def members(self, people: dict[str, np.ndarray]) -> np.ndarray:
+    def members(self, people: People) -> np.ndarray:
         at_risk = (people["entry"] <= self.day) & (self.day < people["exit"])
         return np.flatnonzero(at_risk & ((people["exposed"] <= self.day) == line_of(self.exposure)))
 
 
-def _people(shard: Shard, rows: HistoryRows) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """A line for each person, with ages in days; and the last row of each."""
+def _people(shard: Shard, rows: HistoryRows) -> tuple[People, np.ndarray]:
+    """Those who are followed, in the members' order, and the last row of each."""
     birth, size = values(shard.members, "birth"), len(shard.members)
     last, exposed = np.full(size, -1), np.full(size, np.iinfo(np.int32).max, dtype=np.int32)
     np.maximum.at(last, rows.person, np.arange(len(rows)))
@@ -54,65 +59,102 @@ def _people(shard: Shard, rows: HistoryRows) -> tuple[dict[str, np.ndarray], np.
         "exit": rows.exit[last] - birth[person],
         "how": (EVENT * rows.event[last] + DEATH * rows.died[last]).astype(np.int8),
         "exposed": exposed[person],
-        "family": shard.family[person],
     }, last
+
+
+def _taken(people: People, rows: np.ndarray) -> People:
+    return {name: column[rows] for name, column in people.items()}
+
+
+def _by_exit(people: People) -> People:
+    return _taken(people, np.argsort(people["exit"]))
 
 
 @dataclass(frozen=True, repr=False)
 class _Follower:
+    """The passes over the shards for one outcome."""
+
     shards: Shards
+    lineages: Lineages
     folder: Folder
     groups: list[_Group]
     by: np.ndarray  # the last day of each year of age
+    outcome: int
 
     def _witnesses(self, shard: Shard, rows: HistoryRows, last: np.ndarray, group: _Group) -> np.ndarray:
         chosen, birth = np.zeros(len(rows), dtype=bool), values(shard.members, "birth")[rows.person]
-        chosen[last[rows.event[last]]] = True
+        chosen[last] = True
         row, line = witnesses.behind(rows, chosen, birth + group.day)
         return witnesses.sample(
-            np.searchsorted(self.by, (rows.exit - birth)[row]), rows.changes.relative[line]
+            np.searchsorted(self.by, rows.exit[row] - birth[row]), rows.changes.relative[line]
         )
 
-    def keep(self, partition: int) -> list[list[np.ndarray]]:
-        """Store the shard's people. Returns the relatives behind the events, by outcome and group."""
-        shard, found = self.shards.load(partition), []
-        for number, outcome in enumerate(self.shards.study.outcomes):
-            rows = shard.rows(outcome)
-            people, last = _people(shard, rows)
-            write_parquet(self.folder, f"people-{number}-{partition}", people)
-            ill = {name: column[people["how"] == EVENT] for name, column in people.items()}
-            last = last[people["how"] == EVENT]
-            found.append([self._witnesses(shard, rows, last[g.members(ill)], g) for g in self.groups])
-        return found
+    def _send_to_ancestors(self, people: People, sibship: np.ndarray, partition: int) -> None:
+        seats = self.lineages.seats(partition)
+        seated = values(seats, "sibship")
+        sizes = np.bincount(sibship, minlength=seated.max(initial=0) + 1)
+        count = sizes[seated]
+        seat = np.repeat(np.arange(len(seats)), count)
+        person = np.arange(len(seat)) + (sizes.cumsum()[seated] - count.cumsum())[seat]
+        table = pa.table(_taken(people, person) | {"branch": values(seats, "branch")[seat]})
+        ancestor = values(seats, "ancestor")[seat]
+        scatter(self.folder, f"tmp-descendants-{partition}", table, ancestor, len(self.shards.partitions))
 
-    def _exits(self, outcome: int, partition: int) -> Iterator[tuple[np.ndarray, ...]]:
-        people = read_parquet(self.folder, f"people-{outcome}-{partition}")
-        for members in (group.members(people) for group in self.groups):
-            yield tuple(people[name][members] for name in ("exit", "how", "family"))
+    def keep(self, partition: int) -> list[np.ndarray]:
+        """Store the shard's people. Returns the relatives behind each group's events."""
+        shard = self.shards.load(partition)
+        rows = shard.rows(self.outcome)
+        people, last = _people(shard, rows)
+        family = shard.family[rows.person[last]]
+        write_parts(self.folder, f"tmp-people-{partition}", [_by_exit(people | {"family": family})])
+        self._send_to_ancestors(people, shard.sibship[rows.person[last]], partition)
+        ill = np.flatnonzero(people["how"] == EVENT)
+        return [
+            self._witnesses(shard, rows, last[ill[g.members(_taken(people, ill))]], g) for g in self.groups
+        ]
 
-    def count(self, outcome: int, partition: int) -> list[np.ndarray]:
-        days = int(self.by[-1]) + 1
-        return [fixed_group.count_exits(day, how, days) for day, how, _ in self._exits(outcome, partition)]
+    def count(self, partition: int) -> list[np.ndarray]:
+        people, days = read_part(self.folder, f"tmp-people-{partition}"), int(self.by[-1]) + 1
+        return [
+            fixed_group.count_exits(people["exit"][members], people["how"][members], days)
+            for members in (group.members(people) for group in self.groups)
+        ]
 
-    def squares(self, outcome: int, exits: list[np.ndarray], partition: int) -> list[np.ndarray]:
-        found = zip(exits, self._exits(outcome, partition), strict=True)
-        return [Risk.of(counts).squares(day, how, family, self.by) for counts, (day, how, family) in found]
+    def squares(self, exits: list[np.ndarray], partition: int) -> np.ndarray:
+        """For each group: the variance by mother, and the covariances of relatives with different mothers."""
+        people = read_part(self.folder, f"tmp-people-{partition}")
+        sent = gather(self.folder, [f"tmp-descendants-{part}" for part in self.shards.partitions], partition)
+        descendants = _by_exit({name: values(sent, name) for name in sent.column_names})
+        cluster, weight = self.lineages.clusters(partition)
+        ones, found = np.ones(people["family"].max(initial=0) + 1), []
+        for group, curve in zip(self.groups, map(Risk.of, exits), strict=True):
+            members = group.members(people)
+            by_mother = curve.squares(*(people[n][members] for n in ("exit", "how", "family")), ones, self.by)
+            members = group.members(descendants)
+            day, how, branch = (descendants[name][members] for name in ("exit", "how", "branch"))
+            across = curve.squares(day, how, cluster[branch], weight, self.by)
+            found.append([by_mother, across - curve.squares(day, how, branch, weight[cluster], self.by)])
+        return np.array(found)
 
 
 def _points(
-    group: _Group, exits: np.ndarray, variance: np.ndarray, relatives: np.ndarray, by: np.ndarray
+    group: _Group, exits: np.ndarray, squares: np.ndarray, relatives: np.ndarray, by: np.ndarray
 ) -> Iterator[Point]:
     """As far as anyone is followed. The last year may be incomplete."""
-    curve = Risk.of(exits)
+    curve, (by_mother, across) = (
+        Risk.of(exits),
+        squares.clip(min=0),
+    )  # relatives are never less alike than others
     for age in range(group.landmark + 1, len(by)):
         year = slice(by[age - 1] + 1, by[age] + 1)
         if not curve.at_risk[year.start]:
             return
-        risk, error, events = curve.risk[by[age]], np.sqrt(variance[age]), exits[year, EVENT]
+        risk, error, events = curve.risk[by[age]], np.sqrt(by_mother[age] + across[age]), exits[year, EVENT]
         yield Point(
             age=age,
             risk=risk,
             se=error,
+            se_by_mother=np.sqrt(by_mother[age]),
             ci=fixed_group.limits(risk, error),
             events=events.sum(),
             at_risk=curve.at_risk[by[age]],
@@ -128,16 +170,18 @@ def landmark_risks(run: Run) -> Checkpoint[Landmarks]:
     by = age_in_days(np.arange(int(oldest) + 2)).astype(np.int64)
 
     def compute(folder: Folder) -> Landmarks:
-        follower, curves = _Follower(shards, folder, groups, by), []
-        samples = run.tasks.map(follower.keep, shards.partitions) if groups else []
-        for number, outcome in enumerate(study.outcomes) if groups else ():
-            exits = run.tasks.total(partial(follower.count, number), shards.partitions)
-            variances = run.tasks.total(partial(follower.squares, number, exits), shards.partitions)
+        clusters, curves = Lineages(run.of(lineages).folder, shards.partitions), []
+        for number, outcome in enumerate(study.outcomes):
+            follower = _Follower(shards, clusters, folder, groups, by, number)
+            samples = run.tasks.map(follower.keep, shards.partitions)
+            exits = run.tasks.total(follower.count, shards.partitions)
+            squares = run.tasks.total(partial(follower.squares, exits), shards.partitions)
+            folder.clear("tmp-")
             for place, group in enumerate(groups):
-                relatives = witnesses.distinct([part[number][place] for part in samples], len(by))
-                points = list(_points(group, exits[place], variances[place], relatives, by))
+                relatives = witnesses.distinct([part[place] for part in samples], len(by))
+                points = list(_points(group, exits[place], squares[place], relatives, by))
                 about = {"outcome": outcome, **group._asdict(), "at_risk": exits[place].sum()}
                 curves.append(LandmarkRisk(**about, points=points))
         return Landmarks(curves=curves)
 
-    return run.checkpoint("landmarks", (run.of(affected_relatives).key, ages), Landmarks, compute)
+    return run.checkpoint("landmarks", (run.of(lineages).key, ages), Landmarks, compute)

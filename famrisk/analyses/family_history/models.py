@@ -1,4 +1,4 @@
-"""The four Cox models of a person's family history, their bootstrap, and the attributable fraction."""
+"""The four Cox models of a person's family history."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,21 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from famrisk.analyses.classical_ratio.result import Resampled as Percentiles
-from famrisk.analyses.family_history.result import AttributableFraction, HistoryFit, HistoryTerm
+from famrisk.analyses.family_history.result import HistoryFit, HistoryTerm
 from famrisk.analyses.family_history.settings import settings_of
 from famrisk.analyses.family_history.stored import history_rows, stored_rows
 from famrisk.analyses.recurrence.fitting import estimate
 from famrisk.analyses.recurrence.models import Part, Planner, Spec
-from famrisk.analyses.recurrence.result import Resampled
-from famrisk.family.resampled_rows import Grid, Plan, Refit, resample
 from famrisk.records import Record
 from famrisk.runtime.context import Checkpoint, Run
-from famrisk.runtime.replicates import Draws
 from famrisk.stats.cox import fit as cox
-from famrisk.stats.cox.bootstrap import Layout, describe
-from famrisk.stats.cox.data import Model, Window
-from famrisk.stats.resample import summarise
 
 
 class FittedOutcome(Record):
@@ -37,7 +30,7 @@ def _bands(cuts: list[int]) -> list[str]:
     return [f"under {cuts[0]}", *middle, f"{cuts[-1]} and over"] if cuts else ["any age"]
 
 
-def _planned(run: Run, outcome: int) -> tuple[Planner, dict[str, Spec]]:
+def planned(run: Run, outcome: int) -> tuple[Planner, dict[str, Spec]]:
     (rows, coding), settings = stored_rows(run, outcome), run.study.model
     bands = _bands(run.of(history_rows).value.outcomes[outcome].cuts)
     terms = {
@@ -74,13 +67,13 @@ def _terms(
 
 
 def _fit_outcome(run: Run, number: int) -> FittedOutcome:
-    stored, (planner, specs) = run.of(history_rows).value.outcomes[number], _planned(run, number)
+    stored, (planner, specs) = run.of(history_rows).value.outcomes[number], planned(run, number)
     models = {name: spec.model for name, spec in specs.items() if spec.model}
     fits = dict(zip(models, cox.fit_models(planner.rows, list(models.values())), strict=True))
     rows, events = planner.counts.rows, planner.counts.events_by_pattern()
     relatives, records = iter(stored.relatives.tolist()), []
     for name, spec in specs.items():
-        terms = list(_terms(planner, spec, fits.get(name), relatives, stored.counts["families"]))
+        terms = list(_terms(planner, spec, fits.get(name), relatives, stored.families))
         statuses = [term.status for term in terms[: len(spec.groups)]]
         records.append(
             HistoryFit(
@@ -106,57 +99,3 @@ def fit(run: Run) -> Checkpoint[Fitted]:
         return Fitted(outcomes=run.tasks.each(partial(_fit_outcome, run), range(len(run.study.outcomes))))
 
     return run.checkpoint("history_fit", run.of(history_rows).key, Fitted, compute)
-
-
-def _exposed_share(layout: Layout, tally: np.ndarray) -> Draws:
-    events, exposed = tally[layout.grid_cells :], layout.event_keys >= layout.slots
-    with np.errstate(invalid="ignore"):
-        return {"share": events[exposed].sum(axis=0) / events.sum(axis=0)}
-
-
-def _plan(run: Run, outcome: int, starts: dict[str, np.ndarray]) -> Plan:
-    planner, specs = _planned(run, outcome)
-    rows, lines = planner.rows, np.where(specs["any"].complete, planner.coding.exposed, -1).astype(np.int32)
-    layout = Layout.of([Model(rows.slots, np.array([[0.0], [1.0]]), [Window(lines)])], rows.events)
-    refits = {
-        name: Refit(rows, s.model, starts[name]) for name, s in specs.items() if s.model and name in starts
-    }
-    return Plan([Grid(rows, layout, partial(_exposed_share, layout))], refits)
-
-
-def bootstrap(run: Run) -> dict[str, Draws]:
-    """By the outcome's number."""
-    done = run.of(fit)
-    plans = {str(n): _plan(run, n, one.starts) for n, one in enumerate(done.value.outcomes) if one.starts}
-    return resample(run, "history_bootstrap", done.key, plans)
-
-
-def _attributable(found: HistoryFit, draws: Draws) -> AttributableFraction:
-    term, replicates = found.terms[0], np.zeros(0)
-    if term.rr and draws:
-        with np.errstate(invalid="ignore", over="ignore"):
-            replicates = -draws["share"] * np.expm1(-draws["any"][:, 0])
-    return AttributableFraction(
-        outcome=found.outcome,
-        status=found.status,
-        exposed_share=term.events / found.events if found.events else None,
-        fraction=term.events / found.events * (1 - 1 / term.rr) if term.rr else None,
-        bootstrap=Percentiles(**summarise(replicates)),
-    )
-
-
-def resampled(run: Run) -> tuple[list[HistoryFit], list[AttributableFraction]]:
-    wanted, fits, fractions = run.study.bootstrap.replicates > 0, [], []
-    for number, outcome in enumerate(run.of(fit).value.outcomes):
-        draws = run.of(bootstrap).get(str(number), {}) if wanted else {}
-        for found in outcome.fits:
-            columns = np.cumsum([term.events > 0 for term in found.history]) - 1
-            for term, column in zip(found.history, columns, strict=True):
-                if draws and term.status == "ok":
-                    fields = describe(draws[found.model][:, column])
-                else:
-                    fields = describe(np.zeros(0)) | {"status": "no_estimate" if wanted else "off"}
-                term.bootstrap = Resampled(**fields)
-        fits += outcome.fits
-        fractions.append(_attributable(outcome.fits[0], draws))
-    return fits, fractions

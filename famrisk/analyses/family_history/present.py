@@ -123,7 +123,8 @@ def methods(study: Study) -> dict[str, list[str]]:
         sentences.append(
             f"Among those at risk at age {listed(list(map(str, ages)), 'or')}, later risks by family "
             "history at that age are Aalen–Johansen estimates with death as a competing risk, and with "
-            "log-log intervals from the infinitesimal jackknife by mother."
+            "log-log intervals from the infinitesimal jackknife, which counts the covariances of relatives "
+            "as far as third cousins."
         )
     return {"family_history": sentences}
 

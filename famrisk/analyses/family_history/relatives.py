@@ -39,8 +39,8 @@ class _Finder:
 
     def _affected(self, job: Job) -> Iterator[pa.Table]:
         everyone, relations = self.source.members(job), settings_of(self.study).relations
-        group, has_onset = values(everyone, "group"), pc.list_value_length(everyone["onsets"]).to_numpy() > 0
-        candidates = self.source.candidates(job, everyone.filter(np.isin(group, group[has_onset])))
+        affected = everyone["group"].filter(pc.list_value_length(everyone["onsets"]).to_numpy() > 0)
+        candidates = self.source.candidates(job, everyone.filter(pc.is_in(everyone["group"], affected)))
         members, cases = candidates.members, Cases(candidates.members, self.study)
         key, birth, known = candidates["key"], candidates["birth"], has_both_parents(members)
         # Before their first child, a partner's illness is not yet part of the family's history.

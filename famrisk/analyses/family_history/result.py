@@ -55,6 +55,7 @@ class Point(Counted):
     age: int
     risk: float
     se: float
+    se_by_mother: float | None = None  # as R's survfit gives it; absent from an earlier release's results
     ci: Limits | None
     events: int  # in the year up to that age
     at_risk: int

@@ -5,19 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from famrisk.analyses.family_history.relatives import OLDEST, affected_relatives, has_both_parents
-from famrisk.analyses.family_history.settings import settings_of
+from famrisk.analyses.family_history.relatives import OLDEST, has_both_parents
 from famrisk.columns import run_starts, values
 from famrisk.dates import NEVER
 from famrisk.family.intervals import FollowUp
 from famrisk.family.onsets import Cases
-from famrisk.family.pairing import family_labels
-from famrisk.family.shards import FamilyShards
-from famrisk.files.exchange import gather
-from famrisk.files.store import Folder
-from famrisk.hashing import mix
-from famrisk.runtime.context import Run
-from famrisk.study.settings import Study
 from famrisk.tallies import Counts
 
 
@@ -35,10 +27,9 @@ class Changes:
     youngest: np.ndarray
 
     @classmethod
-    def of(cls, found: pa.Table, keys: np.ndarray, relations: int) -> "Changes":
-        """`keys` are the members', in order."""
-        names = ("day", "relative", "relation", "age")
-        person, columns = np.searchsorted(keys, values(found, "person")), [values(found, n) for n in names]
+    def of(cls, found: pa.Table, relations: int) -> "Changes":
+        """`found` has each `person` as a position among the members."""
+        person, *columns = (values(found, n) for n in ("person", "day", "relative", "relation", "age"))
         order = np.lexsort((columns[0], columns[1], person))
         new = np.empty(len(order), dtype=bool)
         new[order] = run_starts(person[order]) | run_starts(columns[1][order])
@@ -68,7 +59,6 @@ class HistoryRows:
     died: np.ndarray
     changes: Changes
     latest: np.ndarray  # each exposed row's line among the changes
-    counts: Counts  # the cohort, by what became of them
 
     def __len__(self) -> int:
         return len(self.person)
@@ -83,61 +73,29 @@ class HistoryRows:
         return np.concatenate([none, so_far[self.latest]])
 
 
-class Shard:
-    """The cohort members of some mothers, with their affected relatives."""
-
-    def __init__(self, members: pa.Table, relatives: pa.Table, study: Study) -> None:
-        self.members, self._relatives, self._study = members, relatives, study
-        self.follow, self._cases = FollowUp(members, study), Cases(members, study)
-        mothers, family = np.unique(values(members, "mother"), return_inverse=True)
-        self.family_keys, self.family = family_labels(mix(mothers)), family.astype(np.int32)
-
-    def rows(self, outcome: str) -> HistoryRows:
-        follow, study, onset = self.follow, self._study, self._cases.onset(outcome)
-        stop, staying, counts = np.minimum(onset, follow.risk_to), np.ones(len(onset), dtype=bool), {}
-        for reason, passes in (
-            ("unknown_parent", has_both_parents(self.members)),
-            ("excluded_by_outcome", ~self._cases.excluded(outcome)),
-            ("no_time_at_risk", follow.risk_from < stop),
-        ):
-            counts[f"excluded:{reason}"] = int(np.count_nonzero(staying & ~passes))
-            staying &= passes
-        own = self._relatives.filter(
-            values(self._relatives, "outcome") == list(study.outcomes).index(outcome)
-        )
-        changes = Changes.of(own, values(self.members, "key"), len(settings_of(study).relations))
-        starts, first = run_starts(changes.person), np.full(len(onset), NEVER, dtype=np.int32)
-        first[changes.person[starts]] = changes.day[starts]
-        following = np.where(np.roll(starts, -1), NEVER, np.roll(changes.day, -1))
-
-        person = np.append(np.arange(len(onset)), changes.person)
-        entry = np.maximum(np.append(follow.risk_from, changes.day), follow.risk_from[person])
-        exit = np.minimum(np.append(first, following), stop[person])
-        kept = np.flatnonzero((entry < exit) & staying[person])
-        person, entry, exit = person[kept], entry[kept], exit[kept]
-        event, latest = exit == onset[person], kept[kept >= len(onset)] - len(onset)
-        died = ~event & (exit == follow.death[person])
-        counts["people"] = int(np.count_nonzero(staying))
-        return HistoryRows(person, entry, exit, event, died, changes, latest, counts)
+def followed(members: pa.Table, follow: FollowUp, cases: Cases, outcome: str) -> tuple[np.ndarray, Counts]:
+    """Who has time at risk, and the cohort by what became of them."""
+    staying, counts = np.ones(len(members), dtype=bool), {}
+    for reason, passes in (
+        ("unknown_parent", has_both_parents(members)),
+        ("excluded_by_outcome", ~cases.excluded(outcome)),
+        ("no_time_at_risk", follow.risk_from < np.minimum(cases.onset(outcome), follow.risk_to)),
+    ):
+        counts[f"excluded:{reason}"] = int(np.count_nonzero(staying & ~passes))
+        staying &= passes
+    return staying, counts | {"people": int(np.count_nonzero(staying))}
 
 
-@dataclass(frozen=True, repr=False)
-class Shards:
-    study: Study
-    source: FamilyShards
-    folder: Folder
-    files: list[str]
+def split(follow: FollowUp, onset: np.ndarray, staying: np.ndarray, changes: Changes) -> HistoryRows:
+    starts, first = run_starts(changes.person), np.full(len(onset), NEVER, dtype=np.int32)
+    first[changes.person[starts]] = changes.day[starts]
+    following = np.where(np.roll(starts, -1), NEVER, np.roll(changes.day, -1))
 
-    @classmethod
-    def of(cls, run: Run) -> "Shards":
-        found = run.of(affected_relatives)
-        return cls(run.study, FamilyShards.of(run), found.folder, found.value.files)
-
-    @property
-    def partitions(self) -> range:
-        return range(self.source.partitions)
-
-    def load(self, partition: int) -> Shard:
-        members = self.source.cohort(("mother", partition))
-        members = members.take(np.argsort(values(members, "key")))
-        return Shard(members, gather(self.folder, self.files, partition), self.study)
+    person = np.append(np.arange(len(onset)), changes.person)
+    entry = np.maximum(np.append(follow.risk_from, changes.day), follow.risk_from[person])
+    exit = np.minimum(np.append(first, following), np.minimum(onset, follow.risk_to)[person])
+    kept = np.flatnonzero((entry < exit) & staying[person])
+    person, entry, exit = person[kept], entry[kept], exit[kept]
+    event, latest = exit == onset[person], kept[kept >= len(onset)] - len(onset)
+    died = ~event & (exit == follow.death[person])
+    return HistoryRows(person, entry, exit, event, died, changes, latest)

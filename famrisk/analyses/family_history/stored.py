@@ -7,8 +7,9 @@ import numpy as np
 
 from famrisk.analyses.family_history import witnesses
 from famrisk.analyses.family_history.relatives import affected_relatives
-from famrisk.analyses.family_history.rows import HistoryRows, Shard, Shards
+from famrisk.analyses.family_history.rows import HistoryRows
 from famrisk.analyses.family_history.settings import settings_of
+from famrisk.analyses.family_history.timelines import Shard, Shards, timelines
 from famrisk.family import row_counts
 from famrisk.family.covariates import Coding
 from famrisk.family.pair_rows import row_coding, row_strata
@@ -60,7 +61,7 @@ class StoredOutcome(Record):
     keys: np.ndarray
     shards: Counts
     cells: row_counts.Cells
-    counts: Counts
+    families: int
     relatives: np.ndarray  # behind the events of each of `_term_cells`
 
 
@@ -94,7 +95,7 @@ class _Writer:
     def _keyed(self, shard: Shard) -> list[tuple[HistoryRows, np.ndarray]]:
         study, found = self.shards.study, []
         profile = self.coding.profile(shard.members, study).astype(np.int64) << _PROFILE
-        for outcome, cuts in zip(study.outcomes, self.cuts, strict=True):
+        for outcome, cuts in enumerate(self.cuts):
             rows = shard.rows(outcome)
             changes = rows.changes
             history = (changes.by_relation > 0) @ (2**_RELATIONS << np.arange(changes.by_relation.shape[1]))
@@ -133,14 +134,13 @@ class _Writer:
             }
             write_parquet(self.folder, f"rows-{name}", columns)
             write_parquet(self.folder, f"families-{name}", {"key": shard.family_keys})
-            families = {"families": int(np.count_nonzero(np.bincount(columns["family"])))}
             parts.append(
                 StoredOutcome(
                     cuts=self.cuts[number],
                     keys=seen[:0],
                     shards={name: len(rows)} if len(rows) else {},
                     cells=row_counts.tally(timed, pattern, columns["layer"], len(seen)),
-                    counts=rows.counts | families,
+                    families=np.count_nonzero(np.bincount(columns["family"])),
                     relatives=self._term_cells(rows, HistoryCoding(self.coding.variables, seen), pattern),
                 )
             )
@@ -163,7 +163,7 @@ def _store(run: Run, folder: Folder) -> Stored:
                 keys=seen,
                 shards=summed(part.shards for part in parts),
                 cells=row_counts.merge([part.cells for part in parts]),
-                counts=summed(part.counts for part in parts),
+                families=sum(part.families for part in parts),
                 relatives=witnesses.distinct(
                     [p.relatives for p in parts], 4 + len(settings.relations) + len(own)
                 ),
@@ -174,7 +174,7 @@ def _store(run: Run, folder: Folder) -> Stored:
 
 
 def history_rows(run: Run) -> Checkpoint[Stored]:
-    depends_on = run.of(affected_relatives).key, run.study.model, settings_of(run.study).onset_age_bands
+    depends_on = run.of(timelines).key, run.study.model, settings_of(run.study).onset_age_bands
     return run.checkpoint("history", depends_on, Stored, lambda folder: _store(run, folder))
 
 

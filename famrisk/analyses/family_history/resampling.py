@@ -1,0 +1,88 @@
+"""The bootstrap of the four models, from one tally, and the attributable fraction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from famrisk.analyses.classical_ratio.result import Resampled as Percentiles
+from famrisk.analyses.family_history.models import fit, planned
+from famrisk.analyses.family_history.result import AttributableFraction, HistoryFit
+from famrisk.analyses.recurrence.result import Resampled
+from famrisk.family.resampled_rows import Grid, Plan, Refit, resample
+from famrisk.runtime.context import Run
+from famrisk.runtime.replicates import Draws
+from famrisk.stats.cox.bootstrap import Layout, describe
+from famrisk.stats.cox.data import Model, Window
+from famrisk.stats.cox.sparse import SparseLayout
+from famrisk.stats.resample import summarise
+
+
+@dataclass(frozen=True, repr=False)
+class _Finish:
+    """What becomes of a tally: the exposed share of the events, and each model's coefficients."""
+
+    layout: Layout
+    exposed: np.ndarray  # by pattern
+    models: dict[str, tuple[Model, np.ndarray]]  # with the coefficients to start from
+
+    def __call__(self, tally: np.ndarray) -> Draws:
+        layout, draws = self.layout, {}
+        for name, (model, start) in self.models.items():
+            assert isinstance(layout, SparseLayout)
+            draws[name] = layout.refit(tally, model, start)
+        events = tally[layout.grid_cells :]
+        exposed = self.exposed[layout.patterns[layout.event_keys // layout.slots]]
+        with np.errstate(invalid="ignore"):
+            return draws | {"share": events[exposed].sum(axis=0) / events.sum(axis=0)}
+
+
+def _plan(run: Run, outcome: int, starts: dict[str, np.ndarray]) -> Plan:
+    planner, specs = planned(run, outcome)
+    rows, exposed = planner.rows, planner.coding.exposed
+    models = {name: (s.model, starts[name]) for name, s in specs.items() if s.model and name in starts}
+    shared = {name: one for name, one in models.items() if one[0].suits_grid(rows.rows)}
+    lines = np.where(specs["any"].complete, exposed, -1).astype(np.int32)
+    by_exposure = Model(rows.slots, np.array([[0.0], [1.0]]), [Window(lines)])
+    layout = Layout.of([by_exposure, *(model for model, _ in shared.values())], rows.events)
+    layout = SparseLayout.in_use(layout, rows) if shared else layout
+    refits = {name: Refit(rows, *one) for name, one in models.items() if name not in shared}
+    return Plan([Grid(rows, layout, _Finish(layout, exposed, shared))], refits)
+
+
+def bootstrap(run: Run) -> dict[str, Draws]:
+    """By the outcome's number."""
+    done = run.of(fit)
+    starts = {number: one.starts for number, one in enumerate(done.value.outcomes) if one.starts}
+    plans = run.tasks.each(lambda number: (str(number), _plan(run, number, starts[number])), starts)
+    return resample(run, "history_bootstrap", done.key, dict(plans))
+
+
+def _attributable(found: HistoryFit, draws: Draws) -> AttributableFraction:
+    term, replicates = found.terms[0], np.zeros(0)
+    if term.rr and draws:
+        with np.errstate(invalid="ignore", over="ignore"):
+            replicates = -draws["share"] * np.expm1(-draws["any"][:, 0])
+    return AttributableFraction(
+        outcome=found.outcome,
+        status=found.status,
+        exposed_share=term.events / found.events if found.events else None,
+        fraction=term.events / found.events * (1 - 1 / term.rr) if term.rr else None,
+        bootstrap=Percentiles(**summarise(replicates)),
+    )
+
+
+def resampled(run: Run) -> tuple[list[HistoryFit], list[AttributableFraction]]:
+    wanted, fits, fractions = run.study.bootstrap.replicates > 0, [], []
+    for number, outcome in enumerate(run.of(fit).value.outcomes):
+        draws = run.of(bootstrap).get(str(number), {}) if wanted else {}
+        for found in outcome.fits:
+            columns = np.cumsum([term.events > 0 for term in found.history]) - 1
+            for term, column in zip(found.history, columns, strict=True):
+                if draws and term.status == "ok":
+                    fields = describe(draws[found.model][:, column])
+                else:
+                    fields = describe(np.zeros(0)) | {"status": "no_estimate" if wanted else "off"}
+                term.bootstrap = Resampled(**fields)
+        fits += outcome.fits
+        fractions.append(_attributable(outcome.fits[0], draws))
+    return fits, fractions
