@@ -10,7 +10,16 @@ import pandas as pd
 
 from benchmarks.calibration.harness import collect
 
-FAMILIES = ("recurrence", "washout", "whole_family", "cautions", "resampled", "small_sample", "heritability")
+FAMILIES = (
+    "recurrence",
+    "washout",
+    "further_relations",
+    "family_history",
+    "cautions",
+    "resampled",
+    "small_sample",
+    "heritability",
+)
 
 
 def main() -> None:
@@ -27,7 +36,7 @@ def main() -> None:
         family, options.registries, options.persons, options.larger, options.workers, options.save
     )
     with pd.option_context("display.width", 200):
-        print(family.summary(records).round(3).to_string())
+        print(family.summary(records).round(4).to_string())
 
 
 if __name__ == "__main__":

@@ -56,6 +56,28 @@ def means(records: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataFr
     return records.groupby(by, sort=False)[columns].agg(["mean", "sem", "count"])
 
 
+def judged(
+    what: str,
+    truth: Sequence[float | None],
+    estimate: float | None,
+    error: float | None,
+    shown: Callable[[float], float] = float,
+    **intervals: Sequence[float | None] | None,
+) -> dict:
+    """A record for `against_truth`. `truth` has its own error, and the intervals are of shown(estimate)."""
+    numbers = {"what": what, "truth": truth[0], "truth_se": truth[1], "estimate": estimate, "se": error}
+    return numbers | {name: covers(limits, shown(truth[0])) for name, limits in intervals.items()}
+
+
+def against_truth(records: pd.DataFrame, intervals: list[str]) -> pd.DataFrame:
+    """Coverage, with what tells its faults apart: a bias, a noisy truth, or errors below the true spread."""
+    groups = records.astype({"estimate": float, "se": float}).groupby(["scenario", "what"], sort=False)
+    table = groups[["truth", "truth_se"]].first()
+    table[["mean", "spread", "registries"]] = groups.estimate.agg(["mean", "std", "count"])
+    table["se_over_spread"] = groups.se.agg(lambda errors: (errors**2).mean() ** 0.5) / table.spread
+    return table.join(100 * groups[intervals].mean())
+
+
 def _truths(family: Callable, persons: int, job: tuple[str, int]) -> dict:
     return family(job[0], persons)
 
