@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.calibration.harness import covers, means, registry_run
-from famrisk.analyses.recurrence.fitting import adjustments
 from famrisk.analyses.recurrence.result import FEW_FAMILIES
+from famrisk.analyses.recurrence.sets import adjustments
 from famrisk.family.pair_rows import pairs
 from famrisk.simulate.settings import Truth
 from famrisk.stats.cox.fit import fit_models

@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.calibration.harness import covers, means, registry_run
 from famrisk.analyses.family_history import analysis as history
-from famrisk.analyses.recurrence.fitting import adjustments
+from famrisk.analyses.recurrence.sets import adjustments
 from famrisk.family.pair_rows import pairs
 from famrisk.family.relations import RELATIONS
 from famrisk.runtime.context import Run

@@ -23,6 +23,7 @@ def line_of(exposure: str) -> int:
 class PairRows:
     """The unexposed rows, then the exposed ones. `proband` and `person` are positions among the members."""
 
+    pair: np.ndarray  # the pair's number
     proband: np.ndarray
     person: np.ndarray
     entry: np.ndarray
@@ -30,10 +31,14 @@ class PairRows:
     exposed: np.ndarray
     event: np.ndarray
     died: np.ndarray  # it ends, with no event, on the day of the person's death
-    counts: Counts
+    counts: Counts  # what became of the pairs
 
     def __len__(self) -> int:
         return len(self.person)
+
+    def take(self, at: np.ndarray) -> "PairRows":
+        columns = self.pair, self.proband, self.person, self.entry, self.exit, self.exposed, self.event
+        return PairRows(*(column[at] for column in columns), self.died[at], {})  # type: ignore[call-arg]
 
 
 class FollowUp:
@@ -55,25 +60,25 @@ def pair_rows(
     pairs: Pairs, follow: FollowUp, onset: np.ndarray, exposure: np.ndarray, elders: bool
 ) -> PairRows:
     """`onset` and `exposure` are the members' onsets as person and as proband."""
+    assert pairs.number is not None
     proband, person = pairs.proband, pairs.person
-    start, stop = follow.risk_from, np.minimum(onset, follow.risk_to)
+    own_onset, since = onset[person], exposure[proband]
+    start, stop = follow.risk_from[person], np.minimum(own_onset, follow.risk_to[person])
 
-    entry = np.maximum(follow.start[proband], start[person])
-    exit = np.minimum((exposure if elders else np.minimum(exposure, follow.end))[proband], stop[person])
-    unexposed = entry < exit
-    exposed = np.flatnonzero((exposure != NEVER)[proband])
-    exposed_entry = np.maximum(exposure[proband[exposed]], start[person[exposed]])
-    lasts = exposed_entry < stop[person[exposed]]
-    exposed, exposed_entry = exposed[lasts], exposed_entry[lasts]
+    entry = np.maximum(follow.start[proband], start)
+    exit = np.minimum(since if elders else np.minimum(since, follow.end[proband]), stop)
+    unexposed, exposed = np.flatnonzero(entry < exit), np.flatnonzero(since < stop)
+    exposed = exposed[start[exposed] < stop[exposed]]
+    counts = {"pairs": len(unexposed) + int(np.count_nonzero(entry[exposed] >= exit[exposed]))}
 
-    entry = np.concatenate([entry[unexposed], exposed_entry])
-    exit = np.concatenate([exit[unexposed], stop[person[exposed]]])
-    proband, person = (np.concatenate([side[unexposed], side[exposed]]) for side in (proband, person))
-    event = exit == onset[person]
-    is_exposed = np.arange(len(person)) >= len(person) - len(exposed)
-    counts = {
-        "pairs": int(unexposed.sum() + (~unexposed[exposed]).sum()),
-        "same_day_pairs": int((exposure[proband[event]] == exit[event]).sum()),
-    }
+    at = np.concatenate([unexposed, exposed])
+    entry = np.concatenate([entry[unexposed], np.maximum(since[exposed], start[exposed])])
+    exit = np.concatenate([exit[unexposed], stop[exposed]])
+    proband, person, event = proband[at], person[at], exit == own_onset[at]
+    is_exposed = np.zeros(len(at), dtype=bool)
+    is_exposed[len(unexposed) :] = True
+    counts["same_day_pairs"] = int(np.count_nonzero(since[at[event]] == exit[event]))
     origin, died = follow.origin[person], ~event & (exit == follow.death[person])
-    return PairRows(proband, person, entry - origin, exit - origin, is_exposed, event, died, counts)
+    return PairRows(
+        pairs.number[at], proband, person, entry - origin, exit - origin, is_exposed, event, died, counts
+    )

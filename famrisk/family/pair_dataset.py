@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from famrisk.family.covariates import Variable
+from famrisk.family.intervals import FollowUp
 from famrisk.family.linking import groupings, link
+from famrisk.family.onsets import Cases
 from famrisk.family.pair_rows import stratum_variables
-from famrisk.family.sets import build_rows
+from famrisk.family.sets import RowBuilder, RowSet, Statuses, designs_of
 from famrisk.family.shards import FamilyShards, Job, coding_of, relations_in
 from famrisk.files.store import MARK, Folder
 from famrisk.runtime.context import Run
@@ -65,15 +67,18 @@ class _PairTables:
         candidates = self.source.candidates(job)
         members, ids = candidates.members, registry_ids(candidates.members, self.labelled)
         covariates = {variable.name: variable.column(members, self.study) for variable in self.variables}
-        for relation in relations_in(job, self.study.model.relations):
+        study, cases, follow = self.study, Cases(members, self.study), FollowUp(members, self.study)
+        for relation in relations_in(job, study.model.relations):
             found = relation.pairs(candidates)
-            for built in build_rows(members, relation, found, self.study):
-                rows = built.rows
+            builder = RowBuilder(members, relation, found, follow)
+            for design, outcome in product(designs_of(relation, study), study.outcomes):
+                rows = builder.rows(design, Statuses.of(cases, outcome, study))
+                labels = RowSet(outcome, design, relation.name)._asdict()
                 order = np.argsort(found.family_of[rows.person], kind="stable")
                 person = rows.person[order]
                 yield pa.table(
                     {
-                        **{name: pa.repeat(label, len(rows)) for name, label in built.set._asdict().items()},
+                        **{name: pa.repeat(label, len(rows)) for name, label in labels.items()},
                         "family": found.family_of[person],
                         "proband": ids.take(rows.proband[order]),
                         "person": ids.take(person),

@@ -1,23 +1,29 @@
-"""Build each shard's pairs, and write the rows of every outcome, design and relation."""
+"""Build each shard's pairs, and write their common rows and every outcome's changes to them."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from famrisk.columns import run_starts, values
+from famrisk.columns import values
+from famrisk.dates import DAYS_PER_YEAR
 from famrisk.errors import FamriskError
-from famrisk.family import row_counts
+from famrisk.family.changes import Coded, SharedRows
+from famrisk.family.common_time import write_common
 from famrisk.family.covariates import Coding, Variable, sex_digits, stratum_variable
+from famrisk.family.intervals import FollowUp
 from famrisk.family.linking import groupings, link
+from famrisk.family.onsets import Cases
 from famrisk.family.relations import RELATIONS, UNCLASSIFIED
-from famrisk.family.sets import Built, RowSet, build_rows, row_sets
+from famrisk.family.row_files import write_changes, write_rows
+from famrisk.family.sets import RowBuilder, RowSet, Statuses, designs_of, row_sets
 from famrisk.family.shards import FamilyShards, Job, coding_of, relations_in
-from famrisk.family.stored_rows import StoredRows
+from famrisk.family.stored_rows import runs_of
 from famrisk.family.strata import Strata
-from famrisk.files.exchange import write_parquet
+from famrisk.files.arrays import Arrays
 from famrisk.files.store import Folder
 from famrisk.records import Record
 from famrisk.registry.delivery import read
@@ -26,27 +32,33 @@ from famrisk.study.settings import Study
 from famrisk.tallies import Counts, summed
 
 _MAX_ROWS = 2_000_000_000  # the grids of rows at risk hold 32-bit integers
-_WITNESSES = 10_000  # plain rows kept from a shard, to show that many people stand behind a large count
+# Common rows kept with their people, to show that many stand behind a large count: of a set, and of a shard.
+_WITNESSES, _FEWEST_WITNESSES = 50_000, 500
 
 
 class StoredSet(Record):
-    shards: Counts  # each one's rows
-    counts: Counts
-    cells: row_counts.Cells
+    counts: Counts  # `found` less the "excluded:" counts is `pairs`
 
 
 class PairSets(Record):
     relations: Counts  # unordered pairs
     unclassified: Counts
+    shards: dict[str, Counts]  # each one's common rows, by the name that sets share
     sets: dict[str, StoredSet]
+    event_years: np.ndarray  # (outcomes, the nearest whole year on the time scale): the events of all sets
 
 
-class _Coded(NamedTuple):
-    profile: np.ndarray  # by member
-    layer: np.ndarray
-    sex: np.ndarray
-    labels: np.ndarray  # the relation's families
-    family: np.ndarray  # each member's place among those
+class _Part(NamedTuple):
+    """One shard of a design and relation."""
+
+    shards: Counts
+    counts: list[Counts]  # by outcome
+
+
+class _Report(NamedTuple):
+    twice_the_pairs: Counts
+    parts: dict[str, _Part]
+    event_years: np.ndarray
 
 
 def stratum_variables(run: Run) -> list[Variable]:
@@ -67,14 +79,8 @@ def row_coding(run: Run) -> Coding:
     return coding_of(run, ["sex", "birth_period", *covariates]).knowing(strata.variables)
 
 
-def stored_rows(run: Run, row_set: RowSet, coding: Coding, strata: Strata) -> StoredRows:
-    done = run.of(pairs)
-    found = done.value.sets[row_set.name(run.study)]
-    counts, continuous = (
-        row_counts.RowCounts(found.cells, coding.patterns),
-        [v.name for v in coding.continuous],
-    )
-    return StoredRows(done.folder, found.shards, counts, run.tasks, strata, continuous)
+def _years_followed(study: Study) -> int:
+    return study.cohort.follow_to.year - study.cohort.born_from.year + 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,51 +91,34 @@ class _Builder:
     strata: Strata
     folder: Folder
 
-    def _write_rows(self, shard: str, built: Built, members: pa.Table, coded: _Coded) -> StoredSet:
-        if not len(built.rows):
-            return StoredSet(shards={}, counts=built.counts, cells=row_counts.merge([]))
-        rows, (profile, layer, sex, labels, family_of) = built.rows, coded
-        pattern = Coding.pattern(profile[rows.person], sex[rows.proband], rows.exposed)
-        present = np.zeros(len(labels), dtype=bool)
-        family = family_of[rows.person]
-        present[family] = True
-        family = (present.cumsum(dtype=np.int32) - 1)[family]
-        columns = {
-            "family": family,
-            "entry": rows.entry,
-            "exit": rows.exit,
-            "event": rows.event,
-            "died": rows.died,
-            "pattern": pattern,
-            "layer": layer[rows.person],
-        }
-        columns |= {f"x{i}": v.floats(members)[rows.person] for i, v in enumerate(self.coding.continuous)}
-        write_parquet(self.folder, f"rows-{shard}", columns)
-        write_parquet(self.folder, f"families-{shard}", {"key": labels[present]})
+    def _write(self, shard: str, rows: SharedRows, cases: Cases, event_years: np.ndarray) -> _Part:
+        counts: list[Counts] = []
 
-        telling = rows.event | rows.exposed
-        telling[:: max(1, len(rows) // _WITNESSES)] = True
-        at, key = np.flatnonzero(telling), values(members, "key")
-        people = {"person": key[rows.person[at]], "proband": key[rows.proband[at]]}
-        write_parquet(
-            self.folder, f"people-{shard}", people | {n: columns[n][at] for n in ("exit", "event", "pattern")}
-        )
-        split = len(rows) - np.count_nonzero(rows.exposed)
-        families = {
-            "families": int(present.sum()),
-            "unexposed_families": int(np.count_nonzero(np.bincount(family[:split]))),
-            "exposed_families": len(np.unique(family[split:])),
-            "exposed_event_families": len(np.unique(family[rows.event & rows.exposed])),
-        }
-        cells = row_counts.tally(rows, pattern, columns["layer"], self.coding.patterns)
-        return StoredSet(shards={shard: len(rows)}, counts=summed([built.counts, families]), cells=cells)
+        def changes() -> Iterator[Arrays]:
+            for outcome, years in zip(self.study.outcomes, event_years, strict=True):
+                columns, own = rows.changes(Statuses.of(cases, outcome, self.study))
+                nearest = np.rint(columns["exit"][columns["event"]] / DAYS_PER_YEAR).astype(np.int64)
+                years += np.bincount(nearest, minlength=len(years))
+                counts.append(own)
+                yield columns
 
-    def build(self, job: Job) -> tuple[Counts, dict[str, StoredSet]]:
-        """Twice the unordered pairs of each kind, and the shard's part of each set."""
+        witnesses = rows.witnesses(max(_WITNESSES // self.source.partitions, _FEWEST_WITNESSES))
+        write_rows(self.folder, shard, rows.columns, rows.family_keys, witnesses)
+        write_changes(self.folder, shard, changes())
+        return _Part({shard: len(rows)}, counts)
+
+    def build(self, job: Job) -> _Report:
         candidates = self.source.candidates(job)
-        study, members, sets = self.study, candidates.members, {}
-        profile, sex = self.coding.profile(members, study), sex_digits(members)
-        layer, inside = self.strata.layers(members, study), values(members, "cohort")
+        study, members, parts = self.study, candidates.members, {}
+        coded = Coded(
+            values(members, "key"),
+            self.coding.profile(members, study),
+            self.strata.layers(members, study),
+            sex_digits(members),
+            [variable.floats(members) for variable in self.coding.continuous],
+        )
+        cases, follow, inside = Cases(members, study), FollowUp(members, study), values(members, "cohort")
+        event_years = np.zeros((len(study.outcomes), _years_followed(study)), dtype=np.int32)
 
         def twice(proband: np.ndarray, mutual: bool = True) -> int:
             """A mutual relation finds a pair in both orders, unless one of the two is outside the cohort."""
@@ -142,38 +131,39 @@ class _Builder:
             found = relation.pairs(candidates)
             counts[relation.name] = twice(found.proband, relation.mutual)
             if relation.name in study.model.relations:
-                starts = run_starts(found.family_of)
-                labels, family = np.unique(found.family_of[starts], return_inverse=True)
-                coded = _Coded(profile, layer, sex, labels, family[starts.cumsum() - 1])
-                for built in build_rows(members, relation, found, study):
-                    name = built.set.name(study)
-                    sets[name] = self._write_rows(f"{name}-{job[1]}", built, members, coded)
-        return counts, sets
+                builder = RowBuilder(members, relation, found, follow)
+                for design in designs_of(relation, study):
+                    name, rows = RowSet("", design, relation.name).shared, SharedRows(builder, design, coded)
+                    parts[name] = self._write(f"{name}-{job[1]}", rows, cases, event_years)
+        return _Report(counts, parts, event_years)
 
 
 def _pairs(run: Run, folder: Folder) -> PairSets:
-    study, source = run.study, FamilyShards.of(run)
-    builder = _Builder(study, source, row_coding(run), row_strata(run), folder)
+    study, source, coding = run.study, FamilyShards.of(run), row_coding(run)
+    builder = _Builder(study, source, coding, row_strata(run), folder)
     reports = run.tasks.map(builder.build, source.jobs({"mother", *groupings(study.model.relations)}))
     parts = defaultdict(list)
-    for name, part in (item for _, found in reports for item in found.items()):
+    for name, part in (item for report in reports for item in report.parts.items()):
         parts[name].append(part)
+    shards = {name: summed(part.shards for part in found) for name, found in parts.items()}
+    numbers = {outcome: number for number, outcome in enumerate(study.outcomes)}
     sets = {
-        name: StoredSet(
-            shards=summed(part.shards for part in parts[name]),
-            counts=summed(part.counts for part in parts[name]),
-            cells=row_counts.merge([part.cells for part in parts[name]]),
-        )
-        for name in (row_set.name(study) for row_set in row_sets(study))
+        one.name(study): StoredSet(counts=summed(p.counts[numbers[one.outcome]] for p in parts[one.shared]))
+        for one in row_sets(study)
     }
-    if max(sum(found.shards.values()) for found in sets.values()) > _MAX_ROWS:
+    sizes = [sum(own.values()) for own in shards.values()] + [s.counts.get("rows", 0) for s in sets.values()]
+    if max(sizes) > _MAX_ROWS:
         raise FamriskError(f"A relation has over {_MAX_ROWS:,} rows, too many to count. Narrow [cohort].")
+    runs = [(sum(map(own.__getitem__, one)), one) for own in shards.values() for one in runs_of(own)]
+    run.tasks.map(partial(write_common, folder, coding.patterns), [one for _, one in sorted(runs)[::-1]])
     # Double cousins may meet once in each of two shards, so pairs are halved only when summed.
-    unordered = {name: count // 2 for name, count in summed(counts for counts, _ in reports).items()}
+    unordered = {name: count // 2 for name, count in summed(one.twice_the_pairs for one in reports).items()}
     return PairSets(
         relations={name: unordered[name] for name in RELATIONS if name in unordered},
         unclassified={name: count for name, count in unordered.items() if name not in RELATIONS},
+        shards=shards,
         sets=sets,
+        event_years=np.sum([report.event_years for report in reports], axis=0),
     )
 
 

@@ -34,16 +34,26 @@ class Pairs:
     proband: np.ndarray
     person: np.ndarray
     family_of: np.ndarray  # each member's family for this relation
+    number: np.ndarray | None = None  # each pair's own, which it keeps when others are left out
 
     def __len__(self) -> int:
         return len(self.person)
 
     def only(self, keep: np.ndarray) -> "Pairs":
-        return self if keep.all() else Pairs(self.proband[keep], self.person[keep], self.family_of)
+        return self if keep.all() else self.take(np.flatnonzero(keep))
+
+    def take(self, at: np.ndarray) -> "Pairs":
+        number = None if self.number is None else self.number[at]
+        return Pairs(self.proband[at], self.person[at], self.family_of, number)
 
     def unordered(self) -> "Pairs":
         """Each pair once, with the elder as the proband. For a mutual relation among the cohort alone."""
         return self.only(self.proband < self.person)
+
+
+def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The positions in each of several ranges, end to end."""
+    return np.arange(sizes.sum()) + np.repeat(starts - (sizes.cumsum() - sizes), sizes)
 
 
 def _within_groups(group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,7 +61,7 @@ def _within_groups(group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     others = np.repeat(sizes - 1, sizes)
     person = np.repeat(np.arange(len(group)), others)
     first = np.repeat(np.flatnonzero(run_starts(group)), sizes)
-    proband = np.arange(len(person)) + np.repeat(first - (others.cumsum() - others), others)
+    proband = ranges(first, others)
     proband += proband >= person
     return proband, person
 
@@ -60,8 +70,7 @@ def _across(group: np.ndarray, probands: np.ndarray, persons: np.ndarray) -> tup
     number = run_starts(group).cumsum()
     sizes = np.bincount(number[probands], minlength=len(group) + 1)
     first, count = (sizes.cumsum() - sizes)[number[persons]], sizes[number[persons]]
-    person = np.repeat(persons, count)
-    return probands[np.arange(len(person)) + np.repeat(first - (count.cumsum() - count), count)], person
+    return probands[ranges(first, count)], np.repeat(persons, count)
 
 
 class Candidates:

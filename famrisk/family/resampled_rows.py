@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from famrisk.family.stored_rows import Loader, StoredRows
-from famrisk.files.store import MARK, Folder
+from famrisk.files.arrays import read_part, write_parts
+from famrisk.files.store import Folder
 from famrisk.records import Record
 from famrisk.runtime import replicates
 from famrisk.runtime.context import Run
@@ -43,26 +44,19 @@ def _coefficients(name: str, layout: Layout, model: Model, start: np.ndarray, ta
     return {name: refit_grid(model, start, *layout.margin(tally, model))}
 
 
-def _write_entries(folder: Folder, job: tuple[str, list[tuple[Loader, Layout]]]) -> None:
-    shard, grids = job
-    with folder.create(f"entries-{shard}{MARK}arrays") as file:
-        for place, (load, layout) in enumerate(grids):
-            *own, family_keys = layout.entries(load(shard))
-            for array in own if place else (family_keys, *own):
-                np.save(file, array, allow_pickle=False)
+def _write_entries(folder: Folder, job: tuple[str, str, list[tuple[Loader, Layout]]]) -> None:
+    name, shard, grids = job
+    entries = (layout.entries(load(shard))._asdict() for load, layout in grids)
+    write_parts(folder, f"entries-{name}-{shard}", entries)
 
 
-def _read_entries(folder: Folder, shard: str, grids: int) -> list[Entries]:
-    with folder.open(f"entries-{shard}{MARK}arrays") as file:
-        read = partial(np.lib.format.read_array, file)
-        family_keys = read()
-        return [Entries(read(), read(), read(), read(), family_keys) for _ in range(grids)]
+def _tally(
+    folder: Folder, name: str, layouts: list[Layout], seed: int, block: range, shards: list[str]
+) -> Any:
+    def read(shard: str) -> list[Entries]:
+        return [Entries(**read_part(folder, f"entries-{name}-{shard}", n)) for n in range(len(layouts))]
 
-
-def _tally(folder: Folder, layouts: list[Layout], seed: int, block: range, shards: list[str]) -> Any:
-    return tally_together(
-        layouts, (_read_entries(folder, shard, len(layouts)) for shard in shards), seed, block
-    )
+    return tally_together(layouts, map(read, shards), seed, block)
 
 
 def _finish(steps: list[Callable[[np.ndarray], Draws]], tallies: list[np.ndarray]) -> Draws:
@@ -99,7 +93,7 @@ class Plan:
             if self.grids:
                 rows = self.grids[0].rows
                 groups = grouped(rows.sizes, _ROWS_PER_TASK)
-                draws = rows.tasks.total(partial(_tally, folder, layouts, seed, block), groups, finish)
+                draws = rows.tasks.total(partial(_tally, folder, name, layouts, seed, block), groups, finish)
             for key, (rows, model, start) in self.refits.items():
                 draws[key] = np.vstack(
                     [refit_rows(model, start, rows, seed, b) for b in blocks(block, ROW_BLOCK)]
@@ -115,8 +109,8 @@ def resample(run: Run, checkpoint: str, depends_on: Any, plans: Mapping[str, Pla
 
     def sort_shards(folder: Folder) -> Record:
         jobs = [
-            (shard, [(grid.rows.loader, grid.layout) for grid in plan.grids])
-            for plan in ready.values()
+            (name, shard, [(grid.rows.loader, grid.layout) for grid in plan.grids])
+            for name, plan in ready.items()
             if plan.grids
             for shard in plan.grids[0].rows.sizes
         ]

@@ -22,11 +22,10 @@ from famrisk.files.store import MARK, Folder
 from famrisk.runtime.failures import outcome_of, value_of
 from famrisk.runtime.fingerprint import code_version
 from famrisk.runtime.progress import Progress
-from famrisk.runtime.tasks import Item, Tasks, Value, unchanged
+from famrisk.runtime.tasks import FAN_IN, Item, Tasks, Value, unchanged
 from famrisk.runtime.versions import python_version, refuse_other_python
 from famrisk.tallies import add
 
-_FAN_IN = 8
 _POLL_SECONDS = 1.0
 # A task is this text. One that named `_execute` would crash a worker that has no famrisk, and a function sent
 # by value one that has another Python.
@@ -145,8 +144,8 @@ class DaskTasks(Tasks):
         if len(items) == 1:
             return self._value(self._submit(partial(_finished_call, finish, function, items[0])))
         futures = [self._submit(partial(function, item)) for item in items]
-        while len(futures) > _FAN_IN:
-            groups = [futures[start : start + _FAN_IN] for start in range(0, len(futures), _FAN_IN)]
+        while len(futures) > FAN_IN:
+            groups = [futures[start : start + FAN_IN] for start in range(0, len(futures), FAN_IN)]
             futures = [self._submit(partial(_finished_sum, unchanged), *group) for group in groups]
             del groups
         futures = [self._submit(partial(_finished_sum, finish), *futures)]  # lets the parts' tallies go

@@ -9,6 +9,17 @@ from famrisk.tallies import add
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+FAN_IN = 8  # tallies that are added at once
+
+
+def _sum(function: Callable[[Item], Any], items: Sequence[Item]) -> Any:
+    """By the same tree as on a cluster, so that the last bit is the same too."""
+    size = 1
+    while size * FAN_IN < len(items):
+        size *= FAN_IN
+    if size == 1:
+        return reduce(add, map(function, items))
+    return reduce(add, (_sum(function, items[at : at + size]) for at in range(0, len(items), size)))
 
 
 def unchanged(value: Any) -> Any:
@@ -29,7 +40,11 @@ class Tasks:
         self, function: Callable[[Item], Any], items: Sequence[Item], finish: Callable[[Any], Any] = unchanged
     ) -> Any:
         """finish(the sum of function(item)), added in an order that depends on the items alone."""
-        return finish(reduce(add, map(function, items)))
+        return finish(_sum(function, items))
+
+    def one(self, function: Callable[[Item], Value], item: Item) -> Value:
+        """As a single task."""
+        return self.total(function, [item])
 
     def each(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         """`map` for a function that stays in this process and itself starts tasks."""

@@ -64,6 +64,7 @@ class ModelSettings(Table):
     birth_period_years: int = Field(default=5, ge=1)
     parental_age_bands: Annotated[Ages, Field(min_length=1)] = [25, 30, 35, 40]
     age_bands: Ages | None = None
+    min_cases: int = Field(default=0, ge=0)
 
     @property
     def fullest(self) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from famrisk.analyses.recurrence.fitting import Adjustment
+from famrisk.analyses.recurrence.sets import Adjustment
 from famrisk.stats.cox import fit as cox
 from famrisk.study.settings import ModelSettings
 from famrisk.verify.plain_sample import Values

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from famrisk.analyses.recurrence.fitting import Adjustment
 from famrisk.analyses.recurrence.result import Rates
+from famrisk.analyses.recurrence.sets import Adjustment
 from famrisk.family.sets import RowSet
 from famrisk.study.settings import Study
 from famrisk.verify import kin, stored

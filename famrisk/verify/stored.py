@@ -3,17 +3,16 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from famrisk.analyses.recurrence.fitting import Adjustment
 from famrisk.analyses.recurrence.models import Planner
+from famrisk.analyses.recurrence.sets import Adjustment
 from famrisk.family import row_counts
 from famrisk.family.covariates import Coding, Variable
+from famrisk.family.row_files import read_rows, read_witnesses, write_rows
 from famrisk.family.stored_rows import StoredRows
-from famrisk.files.exchange import read_parquet, write_parquet
 from famrisk.files.store import Folder
 from famrisk.hashing import mix, mix_pair
 from famrisk.verify.draws import Draw
@@ -47,7 +46,7 @@ def draw_named(rows: StoredRows, size: int, seed: str) -> list[Named]:
     """So many each of exposed events, of unexposed events, and of rows with no event."""
     draws = [Draw(size, seed, len(Named._fields)) for _ in range(3)]
     for shard in rows.sizes:
-        found = read_parquet(rows.folder, f"people-{shard}")
+        found = read_witnesses(rows.folder, shard, rows.outcome)
         event, exposed = found["event"], found["pattern"] % 2 == 1
         columns = found["person"], found["proband"], found["exit"], exposed, event
         for draw, kind in zip(draws, (event & exposed, event & ~exposed, ~event), strict=True):
@@ -59,8 +58,8 @@ def scan(rows: StoredRows, labels: Collection[int]) -> tuple[Columns, Counter[st
     """The rows of these families, with their labels as `family`; and totals over all rows."""
     parts, totals = [], Counter[str]()
     for shard in rows.sizes:
-        columns = read_parquet(rows.folder, f"rows-{shard}")
-        keys = read_parquet(rows.folder, f"families-{shard}")["key"]
+        columns, keys = read_rows(rows.folder, shard, rows.outcome)
+        columns = {name: column[columns["entry"] < columns["exit"]] for name, column in columns.items()}
         exposed = columns["pattern"] % 2 == 1
         for side, own in (("exposed", exposed), ("unexposed", ~exposed)):
             totals[f"{side} pairs"] += int(own.sum())
@@ -100,14 +99,13 @@ def decoded(columns: Columns, rows: StoredRows, coding: Coding) -> Iterator[Valu
 def as_a_set(columns: Columns, models: dict[str, Adjustment], scratch: Folder) -> dict[str, Adjustment]:
     """The run's models on these rows alone, stored and planned as the run's own are."""
     keys, family = np.unique(columns["family"], return_inverse=True)
-    write_parquet(scratch, "rows-sample", columns | {"family": family.astype(np.int32)})
-    write_parquet(scratch, "families-sample", {"key": keys})
+    write_rows(scratch, "sample", columns | {"family": family}, keys)
     patterns = models["crude"].planner.coding.patterns
-    intervals: Any = SimpleNamespace(**columns, exposed=columns["pattern"] % 2 == 1)
-    cells = row_counts.tally(intervals, columns["pattern"], columns["layer"], patterns)
+    cells = row_counts.tally(row_counts.Spans.of(columns), columns["pattern"], columns["layer"], patterns)
     sizes, counts = {"sample": len(family)}, row_counts.RowCounts(cells, patterns)
 
     def on_the_sample(planner: Planner) -> Planner:
-        return replace(planner, rows=replace(planner.rows, folder=scratch, sizes=sizes, counts=counts))
+        rows = replace(planner.rows, folder=scratch, sizes=sizes, counts=counts, outcome=None)
+        return replace(planner, rows=rows)
 
     return {name: Adjustment(on_the_sample(one.planner), one.covariates) for name, one in models.items()}

@@ -7,8 +7,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from famrisk.analyses.findings import Findings
-from famrisk.analyses.recurrence.fitting import adjustments
 from famrisk.analyses.recurrence.result import RecurrenceResult
+from famrisk.analyses.recurrence.sets import adjustments
 from famrisk.entry import steps
 from famrisk.errors import InputError
 from famrisk.files.places import Place

@@ -9,7 +9,7 @@ import pytest
 
 from famrisk.family import onsets, sets
 from famrisk.family.relations import RELATIONS
-from famrisk.files.exchange import read_parquet, write_parquet
+from famrisk.files.arrays import read_part, write_parts
 from famrisk.files.store import Folder
 from famrisk.registry.codes import Matcher
 from famrisk.stats.cox import fit as cox
@@ -165,7 +165,7 @@ def test_a_relation_with_no_events_makes_the_pass_partial(out):
 def change_stored_rows(out, change, hide=True):
     (path,) = (out / "work").glob("pairs-*/rows-*")
     folder, name = Folder.at(path.parent), path.name.split(".")[0]
-    write_parquet(folder, name, change(read_parquet(folder, name)))
+    write_parts(folder, name, [change(read_part(folder, name)), read_part(folder, name, 1)])
     if hide:
         record = folder.load("done")
         record["files"][path.name] = path.stat().st_size
@@ -174,9 +174,8 @@ def change_stored_rows(out, change, hide=True):
 
 def test_a_changed_covariate_in_the_stored_rows_fails(out):
     def make_men_of_women(rows):
-        women = rows["pattern"] < rows["pattern"][rows["event"]].max() // 2
-        step = 6 * 6  # the sex is the first digit, before five periods and a missing one
-        return rows | {"pattern": (rows["pattern"] + step * (women & ~rows["event"])).astype(np.int32)}
+        women = rows["pattern"] < (step := 6 * 6)  # the first digit, before five periods and a missing one
+        return rows | {"pattern": (rows["pattern"] + step * women).astype(np.int32)}
 
     change_stored_rows(out, make_men_of_women)
     checks, results = failure(out)

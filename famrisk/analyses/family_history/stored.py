@@ -12,9 +12,9 @@ from famrisk.analyses.family_history.settings import settings_of
 from famrisk.family import row_counts
 from famrisk.family.covariates import Coding
 from famrisk.family.pair_rows import row_coding, row_strata
+from famrisk.family.row_files import write_rows
 from famrisk.family.stored_rows import StoredRows
 from famrisk.family.strata import Strata
-from famrisk.files.exchange import write_parquet
 from famrisk.files.store import Folder
 from famrisk.records import Record
 from famrisk.runtime.context import Checkpoint, Run
@@ -131,8 +131,7 @@ class _Writer:
             columns |= {
                 f"x{i}": v.floats(shard.members)[person] for i, v in enumerate(self.coding.continuous)
             }
-            write_parquet(self.folder, f"rows-{name}", columns)
-            write_parquet(self.folder, f"families-{name}", {"key": shard.family_keys})
+            write_rows(self.folder, name, columns, shard.family_keys)
             families = {"families": int(np.count_nonzero(np.bincount(columns["family"])))}
             parts.append(
                 StoredOutcome(

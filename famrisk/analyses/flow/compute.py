@@ -105,8 +105,8 @@ def result(run: Run) -> tuple[FlowResult, list[Caution]]:
                 ordered_pairs=stored.counts["found"],
                 excluded=prefixed(stored.counts, "excluded:"),
                 pairs=stored.counts["pairs"],
-                rows=stored.cells.rows.sum(),
-                events=stored.cells.event_counts.sum(),
+                rows=stored.counts["rows"],
+                events=stored.counts["events"],
             )
         )
     found.flow.pairs = PairFlow(relations=built.relations, unclassified=built.unclassified, sets=sets)

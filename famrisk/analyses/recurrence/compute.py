@@ -16,7 +16,6 @@ from famrisk.analyses.recurrence.result import (
 )
 from famrisk.family.intervals import line_of
 from famrisk.family.pair_rows import pairs
-from famrisk.family.sets import row_sets
 from famrisk.runtime.context import Run
 from famrisk.runtime.replicates import Draws
 from famrisk.runtime.runner import Step
@@ -59,9 +58,7 @@ def _design_comparison(recurrence: list[Fit]) -> Iterator[DesignComparison]:
 
 def result(run: Run) -> tuple[RecurrenceResult, list[Caution]]:
     study, wanted = run.study, run.study.bootstrap.replicates > 0
-    parts = {
-        name: run.of(fit).value.sets[name].tables for name in (one.name(study) for one in row_sets(study))
-    }
+    parts = {name: found.tables() for name, found in run.of(fit).value.sets.items()}
     for name, part in parts.items():
         _add_bootstrap(part, run.of(bootstrap).get(name) if wanted else None, wanted)
     lists = {

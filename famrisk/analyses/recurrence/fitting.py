@@ -1,15 +1,19 @@
 """Fit each set's Cox models, and describe its rows: rates, absolute risks, age bands and subgroups."""
 
+import json
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from famrisk.analyses.recurrence.absolute import curves
-from famrisk.analyses.recurrence.models import SUBGROUPS, Planner, Spec
+from famrisk.analyses.recurrence.models import SUBGROUPS, Spec
 from famrisk.analyses.recurrence.people_behind import Tallies
 from famrisk.analyses.recurrence.result import (
+    Curve,
     Division,
     Fit,
     Group,
@@ -19,62 +23,42 @@ from famrisk.analyses.recurrence.result import (
     SmallSample,
     Term,
 )
+from famrisk.analyses.recurrence.sets import Models, SetSource, over_sets, sources
 from famrisk.dates import DAYS_PER_YEAR
 from famrisk.family.intervals import line_of
-from famrisk.family.pair_rows import pairs, row_coding, row_strata, stored_rows
-from famrisk.family.row_counts import RowCounts
-from famrisk.family.sets import RowSet, row_sets
+from famrisk.family.linking import link
+from famrisk.family.pair_rows import pairs
 from famrisk.family.stored_rows import StoredRows
 from famrisk.records import Record
 from famrisk.runtime.context import Checkpoint, Run
 from famrisk.stats.cox import fit as cox
-from famrisk.stats.cox.curves import Follow, follow, one_line, time_weight
+from famrisk.stats.cox.curves import Follow, one_line, time_weight
 from famrisk.stats.cox.data import Model
 from famrisk.stats.cox.summary import risk_ratio
-from famrisk.tallies import Counts
 
 _Key = tuple[str, str | None]  # a model, and what divides its exposure
 _NO_TERM: dict[str, float | None] = {"coef": None, "se": None, "robust_se": None}
 
 
 class FittedSet(Record):
-    tables: RecurrenceResult
+    text: str  # its tables as JSON, which takes a fraction of their memory while a thousand outcomes wait
     starts: dict[str, np.ndarray]  # each model's coefficients, for its bootstrap
+
+    def tables(self) -> RecurrenceResult:
+        return RecurrenceResult.model_validate(json.loads(self.text))
 
 
 class Fitted(Record):
     sets: dict[str, FittedSet]
 
 
-class Adjustment(NamedTuple):
-    """How one of a set's models, crude or adjusted, is planned."""
-
-    planner: Planner
-    covariates: list[str]
-
-    def overall(self) -> Spec:
-        return self.planner.overall(self.covariates)
-
-
-def adjustments(run: Run) -> dict[RowSet, dict[str, Adjustment]]:
-    """Each set's models, the fullest last."""
-    settings, coding, strata, found = run.study.model, row_coding(run), row_strata(run), {}
-    for row_set in row_sets(run.study):
-        planner = Planner(coding, stored_rows(run, row_set, coding, strata), settings.ties == "efron")
-        found[row_set] = {"crude": Adjustment(planner.by(strata.none), [])}
-        if settings.fullest == "adjusted":
-            found[row_set]["adjusted"] = Adjustment(planner, settings.covariates)
-    return found
-
-
-def _age_cuts(counted: list[RowCounts]) -> list[int]:
+def _age_cuts(event_years: np.ndarray) -> list[int]:
     """The quartiles of an outcome's ages at events, in whole years."""
-    days = np.concatenate([counts.event_days for counts in counted])
-    if not len(days):
+    if not event_years.any():
         return []
-    weights = np.concatenate([counts.cells.event_counts for counts in counted])
-    quartiles = np.quantile(days, [0.25, 0.5, 0.75], weights=weights, method="inverted_cdf")
-    return sorted({round(day / DAYS_PER_YEAR) for day in quartiles} - {0})
+    years = np.flatnonzero(event_years)
+    quartiles = np.quantile(years, [0.25, 0.5, 0.75], weights=event_years[years], method="inverted_cdf")
+    return sorted(set(quartiles.tolist()) - {0})
 
 
 def estimate(fit: cox.Fit | None, position: int, status: str, families: int) -> dict[str, Any]:
@@ -96,11 +80,11 @@ def _small_sample(fit: cox.Fit | None, status: str, families: int) -> SmallSampl
 
 
 class _SetAnalysis:
-    def __init__(self, row_set: RowSet, models: dict[str, Adjustment], totals: Counts) -> None:
-        self._set, self._models, self._totals = row_set, models, totals
+    def __init__(self, source: SetSource, models: Models) -> None:
+        self._set, self._models, self._totals = source.set, models, source.totals
         self._crude = models["crude"].planner
         self._counts, self._exposed = self._crude.counts, self._crude.coding.exposed
-        self._families = totals.get("families", 0)
+        self._families = source.totals.get("families", 0)
         self._tallies = Tallies(self._crude.rows, self._exposed)
 
     def _fit(self, specs: dict[_Key, Spec]) -> dict[_Key, cox.Fit]:
@@ -147,7 +131,8 @@ class _SetAnalysis:
         estimated = [spec.position(place) for place, group in enumerate(groups) if group.status == "ok"]
         test: Any = None
         if fit and len(estimated) > 1:
-            test = cox.wald(np.diff(np.eye(len(fit.beta))[estimated], axis=0), fit.beta, fit.robust_variance)
+            contrasts, variance = np.diff(np.eye(len(estimated)), axis=0), fit.robust_variance
+            test = cox.wald(contrasts, fit.beta[estimated], variance[np.ix_(estimated, estimated)])
         return Division(**self._set._asdict(), model=model, groups=groups, interaction=test)
 
     def _rate(self, exposure: str) -> Rate:
@@ -167,11 +152,17 @@ class _SetAnalysis:
         )
 
     def _follow(self, overall: dict[str, Spec]) -> Follow:
-        """One pass gives the curves' counts, and each model its time scale for testing proportionality."""
+        """One tally gives the curves' counts, and each model its time scale for testing proportionality."""
         rows = self._crude.rows.for_curves
         planned = {name: spec.model for name, spec in overall.items() if spec.model}
         lines = [one_line(model, rows.slots) for model in planned.values()]
-        by_exposure, *pooled = follow(rows, [self._crude.exposure_only(), *lines])
+        models, deaths = [self._crude.exposure_only(), *lines], self._counts.cells.deaths[rows.axis.days]
+        # The time scale is the net risk, which takes no account of deaths.
+        by_line = [np.ascontiguousarray(deaths.T), *[np.zeros((1, rows.slots), dtype=np.int32)] * len(lines)]
+        by_exposure, *pooled = (
+            Follow.of(model, at_risk, rows.events, dead)
+            for model, at_risk, dead in zip(models, cox.at_risk_counts(rows, models), by_line, strict=True)
+        )
         for (name, model), found in zip(planned.items(), pooled, strict=True):
             slots = np.searchsorted(rows.axis.days, self._models[name].planner.rows.axis.days)
             overall[name].model = replace(model, time_weight=time_weight(found)[slots])
@@ -208,33 +199,45 @@ class _SetAnalysis:
             fits |= self._fit(specs)
         self._check_calendar_time(recurrence[basis])
         divisions = {key[1]: self._by_group(basis, spec, fits.get(key)) for key, spec in specs.items()}
+        starts = {name: fits[name, None].beta for name, record in recurrence.items() if record.status == "ok"}
+        return self._fitted(list(recurrence.values()), incidence, divisions, starts)
+
+    def count_only(self) -> FittedSet:
+        """For an outcome with too few cases."""
+        recurrence = [
+            self._overall(name, Spec([], planner.complete(covariates), ["too_few_cases"]), None)
+            for name, (planner, covariates) in self._models.items()
+        ]
+        empty = Division(**self._set._asdict(), model="crude", groups=[], interaction=None)
+        return self._fitted(recurrence, [], dict.fromkeys(("age", *SUBGROUPS), empty), {})
+
+    def _fitted(
+        self, fits: list[Fit], incidence: list[Curve], divisions: dict[Any, Division], starts: dict[str, Any]
+    ) -> FittedSet:
         tables = RecurrenceResult(
-            recurrence=list(recurrence.values()),
+            recurrence=fits,
             rates=[self._rates()],
             incidence=incidence,
             age_bands=[divisions.pop("age")],
             subgroups=[record.model_copy(update={"by": name}) for name, record in divisions.items()],
         )
         self._tallies.count_people()
-        starts = {name: fits[name, None].beta for name, record in recurrence.items() if record.status == "ok"}
-        return FittedSet(tables=tables, starts=starts)
+        return FittedSet(text=json.dumps(tables.without(), default=np.generic.item), starts=starts)
+
+
+def _analyse(bands: Sequence[list[int] | None], source: SetSource, models: Models) -> FittedSet:
+    """`bands` has each outcome's cuts between age bands, and None if it has too few cases."""
+    analysis, cuts = _SetAnalysis(source, models), bands[source.outcome]
+    return analysis.count_only() if cuts is None else analysis.analyse(cuts)
 
 
 def _fit(run: Run) -> Fitted:
-    study, models = run.study, adjustments(run)
-    rows = {row_set: found["crude"].planner.rows for row_set, found in models.items()}
-    cuts = {
-        outcome: _age_cuts([found.counts for row_set, found in rows.items() if row_set.outcome == outcome])
-        for outcome in study.outcomes
-    }
-
-    def analyse(row_set: RowSet) -> tuple[str, FittedSet]:
-        name = row_set.name(study)
-        analysis = _SetAnalysis(row_set, models[row_set], run.of(pairs).value.sets[name].counts)
-        bands = cuts[row_set.outcome] if study.model.age_bands is None else study.model.age_bands
-        return name, analysis.analyse(bands)
-
-    return Fitted(sets=dict(run.tasks.each(analyse, sorted(rows, key=lambda one: -rows[one].rows))))
+    settings, counts = run.study.model, run.of(link).value.counts
+    bands: list[list[int] | None] = []
+    for number, years in enumerate(run.of(pairs).value.event_years):
+        cuts = _age_cuts(years) if settings.age_bands is None else settings.age_bands
+        bands.append(cuts if counts[f"outcome {number}:diagnosed"] >= settings.min_cases else None)
+    return Fitted(sets=over_sets(run, partial(_analyse, bands), sources(run)))
 
 
 def fit(run: Run) -> Checkpoint[Fitted]:

@@ -1,7 +1,7 @@
 """The Cox models of one set of rows, as designs over its patterns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,6 +39,12 @@ class Spec:
 
     def position(self, group: int) -> int:
         return self.statuses[:group].count("ok")
+
+
+def _reporting_groups(spec: Spec) -> Spec:
+    """The covariates' terms of such a model are never shown, so they need no robust error."""
+    spec.model = spec.model and replace(spec.model, reported=spec.statuses.count("ok"))
+    return spec
 
 
 @dataclass(frozen=True, repr=False)
@@ -162,14 +168,13 @@ class Planner:
     def by_age(self, covariates: Sequence[str], cuts: Sequence[int]) -> Spec:
         ages, days = [0, *cuts], [-1.0, *age_in_days(list(cuts)), np.inf]
         labels = [f"{low}-{high}" for low, high in zip(ages, cuts, strict=False)] + [f"{ages[-1]} and over"]
-        return self._spec(
-            [Part(text, self.everyone, *days[i : i + 2]) for i, text in enumerate(labels)], covariates
-        )
+        groups = [Part(text, self.everyone, *days[i : i + 2]) for i, text in enumerate(labels)]
+        return _reporting_groups(self._spec(groups, covariates))
 
     def by_subgroup(self, covariates: Sequence[str], name: str) -> Spec:
         variable, digits = self._variable(name)
         groups = [Part(label, digits == level) for level, label in enumerate(variable.labels or [])]
-        return self._spec(groups, list(dict.fromkeys([*covariates, name])))
+        return _reporting_groups(self._spec(groups, list(dict.fromkeys([*covariates, name]))))
 
     def exposure_only(self, covariates: Sequence[str] = ()) -> Model:
         """Line 0 is the unexposed and line 1 the exposed, among rows that lack no covariate or stratum.

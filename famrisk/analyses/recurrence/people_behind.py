@@ -6,6 +6,7 @@ events and for exposed rows are exact. Those for other rows come from a sample w
 are then lower bounds.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,9 +14,12 @@ from typing import Any
 import numpy as np
 
 from famrisk.analyses.recurrence.result import Counted
+from famrisk.dates import NEVER
+from famrisk.family.row_files import read_witnesses
 from famrisk.family.stored_rows import StoredRows
-from famrisk.files.exchange import partition_of, read_parquet
-from famrisk.files.store import Folder
+from famrisk.files.arrays import Arrays
+from famrisk.files.exchange import partition_of
+from famrisk.jit import kernel
 
 _RECORDS_PER_TASK = 5_000_000
 
@@ -29,31 +33,48 @@ class _Cell:
     until: float
 
 
-def _count(folder: Folder, shards: list[str], cells: list[_Cell], buckets: int, bucket: int) -> np.ndarray:
+@kernel
+def _distinct(
+    ids: np.ndarray, day: np.ndarray, pattern: np.ndarray, holds: np.ndarray, days: np.ndarray
+) -> Any:
+    """For records in order of id, how many ids each cell has. holds[pattern, cell]; days[:, cell] is its span."""
+    counts, last, number = np.zeros(holds.shape[1], np.int32), np.zeros(holds.shape[1], np.int32), np.int32(0)
+    for i in range(ids.size):
+        number = np.int32(number + (i == 0 or ids[i] != ids[i - 1]))
+        own, end = holds[pattern[i]], np.int32(day[i])
+        for c in range(counts.size):
+            new = own[c] & (end > days[0, c]) & (end <= days[1, c]) & (last[c] != number)
+            counts[c] += new
+            last[c] = number if new else last[c]
+    return counts
+
+
+def _in_cells(records: Arrays, role: str, cells: list[_Cell]) -> np.ndarray:
+    order = np.argsort(records[role])
+    holds = np.ascontiguousarray(np.unpackbits([cell.patterns for cell in cells], axis=1).T).view(bool)
+    days = np.array([[cell.after for cell in cells], [min(cell.until, NEVER) for cell in cells]], np.int32)
+    return _distinct(*(records[name][order] for name in (role, "exit", "pattern")), holds, days)
+
+
+def _count(
+    witnesses: Callable[[str], Arrays], shards: list[str], cells: list[_Cell], buckets: int, bucket: int
+) -> np.ndarray:
     """Distinct persons and probands in each cell, among the ids that hash to this bucket."""
-    counts = np.zeros((len(cells), 2), dtype=np.int64)
-    parts: dict[str, list[dict[str, np.ndarray]]] = {"person": [], "proband": []}
-    for shard in shards:
-        records = read_parquet(folder, f"people-{shard}")
+    parts: dict[str, list[Arrays]] = {"person": [], "proband": []}
+    for records in map(witnesses, shards):
         for role, found in parts.items():
-            mine = partition_of(records[role], buckets) == bucket
+            mine = partition_of(records[role], buckets) == bucket if buckets > 1 else slice(None)
             found.append({name: records[name][mine] for name in (role, "exit", "event", "pattern")})
+    counts = np.zeros((len(cells), 2), dtype=np.int64)
     for side, (role, found) in enumerate(parts.items()):
         joined = {name: np.concatenate([part[name] for part in found]) for name in found[0]}
-        order = np.argsort(joined[role])
-        views = {False: order, True: order[joined["event"][order]]}
-        columns = {
-            kind: [joined[name][at] for name in (role, "exit", "pattern")] for kind, at in views.items()
-        }
-        for number, cell in enumerate(cells):
-            if role == "person" or cell.probands:
-                ids, day, pattern = columns[cell.events]
-                ids = ids[
-                    np.unpackbits(cell.patterns).view(bool)[pattern]
-                    & (day > cell.after)
-                    & (day <= cell.until)
-                ]
-                counts[number, side] = np.count_nonzero(ids[1:] != ids[:-1]) + (len(ids) > 0)
+        for events in (False, True):
+            own = [n for n, c in enumerate(cells) if c.events == events and (role == "person" or c.probands)]
+            if own:
+                # Probands are counted for exposed rows alone.
+                at = np.flatnonzero(joined["event"] if events else (joined["pattern"] & 1) >= side)
+                chosen = {name: column[at] for name, column in joined.items()}
+                counts[own, side] = _in_cells(chosen, role, [cells[number] for number in own])
     return counts
 
 
@@ -96,8 +117,9 @@ class Tallies:
         shards, cells = self._shards, [cell for _, _, cell in self._wanted]
         records = shards.counts.cells.event_counts.sum() + shards.counts.rows[self._exposed].sum()
         buckets = 1 + int(records) // _RECORDS_PER_TASK
+        witnesses = partial(read_witnesses, shards.folder, outcome=shards.outcome)
         counts = shards.tasks.total(
-            partial(_count, shards.folder, list(shards.sizes), cells, buckets), range(buckets)
+            partial(_count, witnesses, list(shards.sizes), cells, buckets), range(buckets)
         )
         for (record, name, cell), (persons, probands) in zip(self._wanted, counts.tolist(), strict=True):
             record.people[name] = max(1, min(persons, probands) if cell.probands else persons)

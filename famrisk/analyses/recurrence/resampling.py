@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from famrisk.analyses.recurrence.absolute import curve_ages
-from famrisk.analyses.recurrence.fitting import Adjustment, adjustments, fit
+from famrisk.analyses.recurrence.fitting import fit
+from famrisk.analyses.recurrence.sets import Adjustment, adjustments
 from famrisk.family.resampled_rows import Grid, Plan, Refit, resample
 from famrisk.runtime.context import Run
 from famrisk.runtime.replicates import Draws

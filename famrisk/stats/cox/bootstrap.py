@@ -14,7 +14,7 @@ import numpy as np
 
 from famrisk.stats.cox import bootstrap_kernels as kernels
 from famrisk.stats.cox import newton
-from famrisk.stats.cox.data import Events, LocalShards, Model, Rows, Shards
+from famrisk.stats.cox.data import Events, LocalShards, Model, Rows, Shards, common_lines
 from famrisk.stats.cox.likelihood import GridLikelihood, Likelihood, RowLikelihood
 from famrisk.stats.resample import family_counts, summarise
 from famrisk.tallies import blocks
@@ -47,13 +47,9 @@ class Layout:
 
     @classmethod
     def of(cls, models: Sequence[Model], events: Events, with_deaths: bool = False) -> "Layout":
-        maps = np.column_stack([model.windows[0].lines for model in models])
-        used = np.flatnonzero((maps >= 0).any(axis=1))
-        _, first, line = np.unique(maps[used], axis=0, return_index=True, return_inverse=True)
-        lines = np.full(len(maps), -1, dtype=np.int32)
-        lines[used] = line.ravel()
+        lines, patterns = common_lines([model.windows[0].lines for model in models])
         keys = lines[events.pattern].astype(np.int64) * models[0].slots + events.slot
-        return cls(models[0].slots, lines, used[first], np.unique(keys[keys >= 0]), with_deaths)
+        return cls(models[0].slots, lines, patterns, np.unique(keys[keys >= 0]), with_deaths)
 
     @property
     def grid_cells(self) -> int:

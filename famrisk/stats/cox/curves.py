@@ -4,15 +4,13 @@ The net risk is one less Kaplan-Meier: the risk in a world without death. The ri
 Johansen's, in which death competes, as R's multi-state survfit gives it.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from famrisk.stats.cox import grid_kernels
-from famrisk.stats.cox.data import Events, Model, Rows, Shards, Window
-from famrisk.stats.cox.likelihood import tally_changes
+from famrisk.stats.cox.data import Events, Model, Window
 
 
 @dataclass(frozen=True)
@@ -36,27 +34,6 @@ class Risks(NamedTuple):
 
     net: np.ndarray
     with_deaths: np.ndarray
-
-
-def _tally(rows: Rows, models: Sequence[Model]) -> list[list[np.ndarray]]:
-    assert rows.died is not None
-    dead, tallies = np.flatnonzero(rows.died), []
-    for model in models:
-        line, deaths = (
-            model.windows[0].lines[rows.pattern[dead]],
-            np.zeros((len(model.design), model.slots), np.int32),
-        )
-        np.add.at(deaths, (line[line >= 0], rows.exit[dead][line >= 0] - 1), 1)
-        tallies.append([tally_changes(rows, model), deaths])
-    return tallies
-
-
-def follow(shards: Shards, models: Sequence[Model]) -> list[Follow]:
-    """For one-window models, over rows without strata whose axis has slots for the deaths too."""
-    return [
-        Follow.of(model, changes[:, :-1].cumsum(axis=1, dtype=np.int32), shards.events, deaths)
-        for model, (changes, deaths) in zip(models, shards.total(_tally, models), strict=True)
-    ]
 
 
 def one_line(model: Model, slots: int) -> Model:

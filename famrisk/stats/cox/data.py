@@ -59,6 +59,28 @@ class Shards(Protocol):
     def total(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The sum over shards of function(rows, *arguments), in an order that never varies."""
 
+    def changes(self, lines: np.ndarray) -> np.ndarray:
+        """The sum over shards of tally_changes."""
+
+
+def tally_changes(rows: Rows, lines: np.ndarray, slots: int) -> np.ndarray:
+    """The rows that enter less those that leave, as int32 (lines, slots + 1). `lines` has each pattern's."""
+    changes = np.zeros((lines.max() + 1, slots + 1), dtype=np.int32)
+    row_kernels.tally_changes(rows.entry, rows.exit, rows.pattern, lines, changes)
+    return changes
+
+
+def common_lines(maps: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The fewest lines of which each map's are sums: each pattern's line or -1, and a pattern on each."""
+    used = np.flatnonzero(np.max(maps, axis=0) >= 0)
+    line = np.zeros(len(used), dtype=np.int64)
+    for lines in maps:
+        key = line * (lines.max() + 2) + lines[used] + 1
+        _, first, line = np.unique(key, return_index=True, return_inverse=True)
+    common = np.full(len(maps[0]), -1, dtype=np.int32)
+    common[used] = line
+    return common, used[first]
+
 
 @dataclass(frozen=True, repr=False)
 class LocalShards:
@@ -85,6 +107,9 @@ class LocalShards:
             return function(self.parts[0], *arguments)
         with ThreadPoolExecutor(len(self.parts)) as threads:
             return reduce(add, threads.map(lambda part: function(part, *arguments), self.parts))
+
+    def changes(self, lines: np.ndarray) -> np.ndarray:
+        return self.total(tally_changes, lines, self.slots)
 
 
 @dataclass(frozen=True)
@@ -126,6 +151,7 @@ class Model:
     time_weight: np.ndarray | None = None  # a function of time, by slot, to test proportionality against
     small_sample: bool = False  # give the first term, which is 0 or 1, a small-sample interval
     weighted: bool = False  # a grid holds whole counts, so such a model needs the rows
+    reported: int | None = None  # so many first terms need a robust error; by default, all
 
     @classmethod
     def over(

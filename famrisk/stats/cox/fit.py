@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
-from famrisk.stats.cox import newton
-from famrisk.stats.cox.data import Model, Rows, Shards
-from famrisk.stats.cox.likelihood import ONLY, GridLikelihood, Likelihood, RowLikelihood, tally_changes
-from famrisk.stats.cox.scores import ScoreTables, score_products
-from famrisk.stats.cox.small_sample import Peak, Penalised, SmallSample, corrected_squares
+from famrisk.stats.cox import grid_kernels, newton
+from famrisk.stats.cox.data import MAX_GRID_CELLS, Model, Shards, common_lines
+from famrisk.stats.cox.family_sums import FamilySums
+from famrisk.stats.cox.likelihood import ONLY, GridLikelihood, Likelihood, RowLikelihood
+from famrisk.stats.cox.scores import ScoreTables
+from famrisk.stats.cox.small_sample import Penalised, SmallSample
 
 
 def chi_square(statistic: float, df: int) -> dict[str, float]:
@@ -70,14 +70,22 @@ class Fit:
         }
 
 
-def _tally_grids(rows: Rows, models: list[Model]) -> list[np.ndarray]:
-    return [tally_changes(rows, model) for model in models]
-
-
-def at_risk_counts(shards: Shards, models: list[Model]) -> list[np.ndarray]:
-    """Each model's number of rows at risk, as int32 (lines, slots)."""
-    grids = shards.total(_tally_grids, models) if models else []
-    return [changes[:, :-1].cumsum(axis=1, dtype=np.int32) for changes in grids]
+def at_risk_counts(shards: Shards, models: Sequence[Model]) -> Iterator[np.ndarray]:
+    """Each model's number of rows at risk, as int32 (lines, slots): margins of one tally, where that fits."""
+    if not models:
+        return
+    lines, patterns = common_lines([window.lines for model in models for window in model.windows])
+    if len(models) > 1 and len(patterns) * shards.slots > MAX_GRID_CELLS:
+        yield from (counts for model in models for counts in at_risk_counts(shards, [model]))
+        return
+    common = shards.changes(lines)
+    np.cumsum(common, axis=1, out=common)
+    for model in models:
+        counts = np.zeros((len(model.design), model.slots), dtype=np.int32)
+        for w in model.windows:
+            inside = np.ones(model.slots, np.int32) if w.inside is None else w.inside.astype(np.int32)
+            grid_kernels.add_margin(common, w.lines[patterns], inside, counts)
+        yield counts
 
 
 def _proportionality(
@@ -134,9 +142,9 @@ def _solutions(shards: Shards, models: Sequence[Model]) -> Iterator[tuple[int, F
     """Of each model that has an event, with its position. Those on a grid share one pass over the rows."""
     wanted = {i: model for i, model in enumerate(models) if (model.lines_of(shards.events) >= 0).any()}
     gridded = {i: model for i, model in wanted.items() if model.discrete.suits_grid(shards.rows)}
-    counts = dict(zip(gridded, at_risk_counts(shards, list(gridded.values())), strict=True))
+    counts = at_risk_counts(shards, list(gridded.values()))
     for i, model in wanted.items():
-        yield i, *_solve(model, shards, counts.pop(i, None))
+        yield i, *_solve(model, shards, next(counts) if i in gridded else None)
 
 
 def first_coefficient(shards: Shards, model: Model) -> float | None:
@@ -147,10 +155,6 @@ def first_coefficient(shards: Shards, model: Model) -> float | None:
     return None
 
 
-def _family_sums(rows: Rows, tables: list[ScoreTables], peaks: list[Peak]) -> list[Any]:
-    return [score_products(rows, tables), [corrected_squares(rows, peak) for peak in peaks]]
-
-
 def fit_models(shards: Shards, models: Sequence[Model]) -> list[Fit]:
     """Models on a grid share two passes over the rows; each of the others takes two more for a step."""
     fits = [Fit.failed("no_events", model.terms) for model in models]
@@ -158,7 +162,7 @@ def fit_models(shards: Shards, models: Sequence[Model]) -> list[Fit]:
     for i, fit, likelihood in _solutions(shards, models):
         fits[i], model = fit, models[i]
         if "ok" in fit.status:
-            tables[i] = ScoreTables.of(model, fit.beta, likelihood.latest)
+            tables[i] = ScoreTables.of(model, fit.beta, likelihood.latest, fit.variance)
             if model.time_weight is not None:
                 weights = model.time_weight, model.time_weight**2
                 informations[i] = [
@@ -171,10 +175,10 @@ def fit_models(shards: Shards, models: Sequence[Model]) -> list[Fit]:
         return fits
 
     peaks = [found.peak for found in penalised.values()]
-    sums, squares = shards.total(_family_sums, list(tables.values()), peaks)
+    sums, squares = shards.total(FamilySums(list(tables.values()), peaks))
     for i, (totals, products) in zip(tables, sums, strict=True):
-        fit, terms = fits[i], models[i].terms
-        fit.robust_variance = fit.variance @ products[:terms, :terms] @ fit.variance
+        fit = fits[i]
+        fit.robust_variance = tables[i].robust_variance(products, fit.variance)
         if i in informations:
             fit.proportionality = _proportionality(informations[i], fit, totals, products)
     for (i, found), total in zip(penalised.items(), squares, strict=True):

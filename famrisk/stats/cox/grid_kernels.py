@@ -86,6 +86,16 @@ def summarise(
     return logs
 
 
+@kernel
+def add_margin(counts: np.ndarray, targets: np.ndarray, inside: np.ndarray, out: np.ndarray) -> None:
+    """Add each line of `counts` to its target line, if it has one, in the slots where `inside` is 1."""
+    for line in range(counts.shape[0]):
+        if targets[line] >= 0:
+            source, target = counts[line], out[targets[line]]
+            for t in range(inside.size):
+                target[t] += source[t] * inside[t]
+
+
 @vector_kernel
 def grid_moments(counts: np.ndarray, scaled: np.ndarray, at_risk: np.ndarray) -> None:
     """at_risk = scaled' counts, skipping the zeros that fill a design of indicators."""

@@ -77,14 +77,6 @@ def _with_ones(design: np.ndarray) -> np.ndarray:
     return np.column_stack([np.ones(len(design)), design])
 
 
-def tally_changes(rows: Rows, model: Model) -> np.ndarray:
-    changes = np.zeros((len(model.design), model.slots + 1), dtype=np.int32)
-    for w in model.windows:
-        part = w.part_of(rows)
-        row_kernels.tally_changes(part.entry, part.exit, part.pattern, w.lines, changes)
-    return changes
-
-
 class GridLikelihood:
     def __init__(self, model: Model, counts: np.ndarray, events: Events) -> None:
         """`counts` is int32 (fits, lines, slots); events.count is (fits, cells)."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from famrisk.jit import inlined, kernel, prefetch
+from famrisk.jit import inlined, kernel
 
 _BITS = 5
 BLOCK = 2**_BITS
@@ -61,6 +61,17 @@ def tally_changes(
         if line >= 0 and first < last:
             changes[np.uint64(line), np.uint64(first)] += 1
             changes[np.uint64(line), np.uint64(last)] -= 1
+
+
+@kernel
+def tally_steps(
+    edge: np.ndarray, pattern: np.ndarray, amount: np.ndarray, lines: np.ndarray, changes: np.ndarray
+) -> None:
+    """tally_changes for rows that were counted beforehand, by where they enter and leave."""
+    for i in range(edge.size):
+        line = lines[np.uint64(pattern[i])]
+        if line >= 0:
+            changes[np.uint64(line), np.uint64(edge[i])] += amount[i]
 
 
 @kernel
@@ -221,41 +232,6 @@ def add_scores(
             for k in range(terms):
                 scores[own, k] += weight * (z[k] * at_event[last - 1, 0, 0] - at_event[last - 1, 0, 1 + k])
                 scores[own, k] += risk * (z[k] * at_event[last - 1, 1, 0] - at_event[last - 1, 1, 1 + k])
-
-
-@kernel
-def add_scores_by_difference(
-    entry: np.ndarray,
-    exit: np.ndarray,
-    event: np.ndarray,
-    pattern: np.ndarray,
-    family: np.ndarray,
-    lines: np.ndarray,
-    design: np.ndarray,
-    line_risk: np.ndarray,
-    cumulative: np.ndarray,
-    at_event: np.ndarray,
-    scores: np.ndarray,
-) -> None:
-    """add_scores for discrete terms, from cumulative sums: several times as fast where no digits cancel."""
-    terms = scores.shape[1]
-    for i in range(entry.size):
-        prefetch(scores, family[np.uint64(min(i + 32, entry.size - 1))] * terms)  # rows may be in any order
-        first, last = entry[i], exit[i]
-        if lines[np.uint64(pattern[i])] < 0 or first >= last:
-            continue
-        line, own = np.uint64(lines[np.uint64(pattern[i])]), np.uint64(family[i])
-        low, high = np.uint64(first), np.uint64(last)
-        risk = line_risk[line]
-        total = cumulative[high, 0] - cumulative[low, 0]
-        for k in range(terms):
-            mean = cumulative[high, 1 + k] - cumulative[low, 1 + k]
-            scores[own, k] -= risk * (design[line, k] * total - mean)
-        if event[i]:
-            for k in range(terms):
-                z = design[line, k]
-                scores[own, k] += z * at_event[last - 1, 0, 0] - at_event[last - 1, 0, 1 + k]
-                scores[own, k] += risk * (z * at_event[last - 1, 1, 0] - at_event[last - 1, 1, 1 + k])
 
 
 @kernel

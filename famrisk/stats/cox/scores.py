@@ -9,9 +9,7 @@ from famrisk.stats.cox.cover import Cover
 from famrisk.stats.cox.data import Model, Rows
 from famrisk.stats.cox.grid_kernels import CROSS, HAZARD, SQUARE, TIED, TIED_SQUARE
 from famrisk.stats.cox.likelihood import RiskSets, linear_parts
-
-# Below this product of risk score and cumulative hazard, a difference of cumulative sums errs by 1e-11.
-_SAFE_TO_SUBTRACT = 1e5
+from famrisk.stats.cox.linear_sums import Linear
 
 
 @dataclass(frozen=True)
@@ -22,9 +20,11 @@ class ScoreTables:
     beta: np.ndarray
     hazard: np.ndarray  # (slots, 1 + terms)
     at_event: np.ndarray  # (slots, 2, 1 + terms)
+    # Where only some terms are reported, a residual times their columns of the variance is all that counts.
+    influence: np.ndarray | None
 
     @classmethod
-    def of(cls, model: Model, beta: np.ndarray, sets: RiskSets) -> "ScoreTables":
+    def of(cls, model: Model, beta: np.ndarray, sets: RiskSets, variance: np.ndarray) -> "ScoreTables":
         has_event = sets.deaths > 0
         mass = sets.deaths if sets.mean_case_weight is None else sets.deaths * sets.mean_case_weight
         total, deaths = np.where(has_event, sets.at_risk[0], 1), np.where(has_event, mass, 1)
@@ -34,41 +34,51 @@ class ScoreTables:
         tied = np.vstack([terms[TIED], (terms[CROSS] * mean - terms[TIED_SQUARE] * failing) / total])
         own = np.vstack([has_event, (terms[HAZARD] * mean - terms[TIED] * failing) * total / deaths])
         at_event = np.ascontiguousarray(np.stack([own.T, tied.T], axis=1))
-        return cls(model, beta, np.ascontiguousarray(hazard.T), at_event)
+        influence = None if model.reported is None else variance[:, : model.reported]
+        return cls(model, beta, np.ascontiguousarray(hazard.T), at_event, influence)
 
+    @property
+    def _weights(self) -> list[np.ndarray]:
+        """With a time weight, each term's residual is followed by that of the term times the weight."""
+        given = self.model.time_weight
+        return [np.ones(self.model.slots), *([] if given is None else [given])]
 
-def _family_scores(rows: Rows, tables: ScoreTables, weight: np.ndarray) -> np.ndarray:
-    model = tables.model
-    hazard, at_event = tables.hazard * weight[:, None], tables.at_event * weight[:, None, None]
-    line_eta, x_beta = linear_parts(model, tables.beta)
-    scores = np.zeros((len(rows.family_keys), model.terms))
-    by_line = not len(x_beta) and not model.weighted
-    if by_line and np.exp(line_eta.max()) * np.abs(hazard[:, 0]).sum() < _SAFE_TO_SUBTRACT:
-        cumulative = np.vstack([np.zeros(hazard.shape[1]), hazard.cumsum(axis=0)])
-        for w in model.windows:
-            row_kernels.add_scores_by_difference(
-                *w.part_of(rows).columns[:-1], w.lines, model.design, np.exp(line_eta),
-                cumulative, at_event, scores,
-            )  # fmt: skip
-    else:
-        cover = Cover(model.slots)
-        nodes = cover.to_nodes(hazard)
-        for w in model.windows:
-            row_kernels.add_scores(
-                *w.part_of(rows).columns, w.lines, model.design, model.x_centre, line_eta, x_beta,
-                rows.case_weights, cover.padded, cover.width, nodes, at_event, scores,
-            )  # fmt: skip
-    return scores
+    def _wanted(self, by_term: np.ndarray) -> np.ndarray:
+        return by_term if self.influence is None else by_term @ self.influence
 
+    def linear(self) -> list[Linear] | None:
+        if len(self.model.x_centre) or self.model.weighted:
+            return None
+        hazard, own, tied = self.hazard, self.at_event[:, 0], self.at_event[:, 1]
+        at_risk = -hazard[:, :1], self._wanted(hazard[:, 1:])
+        allowance = (-tied[:, :1], self._wanted(tied[:, 1:])) if self.model.efron else None
+        event = own[:, :1], -self._wanted(own[:, 1:])
+        risk, values = np.exp(self.model.design @ self.beta), self._wanted(self.model.design)
+        return [Linear(self.model, risk, values, at_risk, allowance, event, w) for w in self._weights]
 
-def score_products(rows: Rows, fits: list[ScoreTables]) -> list[list[np.ndarray]]:
-    """For each fit, the sums over families of U and of U U'. With a time weight, U holds each term's
-    residual, and then that of the term times the weight.
-    """
-    products = []
-    for tables in fits:
-        scores = _family_scores(rows, tables, np.ones(tables.model.slots))
-        if tables.model.time_weight is not None:
-            scores = np.hstack([scores, _family_scores(rows, tables, tables.model.time_weight)])
-        products.append([np.ones(len(scores)) @ scores, scores.T @ scores])
-    return products
+    def by_family(self, rows: Rows) -> np.ndarray:
+        """The same as `linear` gives, for any model, and without a subtraction."""
+        model, cover, parts = self.model, Cover(self.model.slots), []
+        for weight in self._weights:
+            nodes, at_event = (
+                cover.to_nodes(self.hazard * weight[:, None]),
+                self.at_event * weight[:, None, None],
+            )
+            scores = np.zeros((len(rows.family_keys), model.terms))
+            for w in model.windows:
+                row_kernels.add_scores(
+                    *w.part_of(rows).columns, w.lines, model.design, model.x_centre,
+                    *linear_parts(model, self.beta), rows.case_weights, cover.padded, cover.width,
+                    nodes, at_event, scores,
+                )  # fmt: skip
+            parts.append(self._wanted(scores))
+        return np.hstack(parts)
+
+    def robust_variance(self, products: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """From the sum over families of U U'. It is NaN for a term that is not reported."""
+        terms = self.model.terms
+        if self.influence is None:
+            return variance @ products[:terms, :terms] @ variance
+        robust = np.full((terms, terms), np.nan)
+        robust[: len(products), : len(products)] = products
+        return robust

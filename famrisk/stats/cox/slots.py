@@ -7,6 +7,7 @@ import numpy as np
 from famrisk.jit import kernel
 
 _BUCKETS_PER_SLOT = 4
+_MOST_LISTED = 2**22  # days of all strata, up to which each one's slot is looked up and not searched for
 _NEARLY_TIED = float(np.sqrt(np.finfo(np.float64).eps))
 
 
@@ -27,6 +28,14 @@ def _count_up_to(
             else:
                 high = middle
         out[i] = low + (axis[np.uint64(low)] <= time)
+
+
+@kernel
+def _look_up(days: np.ndarray, strata: np.ndarray | None, table: np.ndarray, out: np.ndarray) -> None:
+    """The table's last line serves the strata after the last with an event, and its last column late days."""
+    for i in range(days.size):
+        line = 0 if strata is None else min(strata[i], table.shape[0] - 1)
+        out[i] = table[np.uint64(line), np.uint64(min(days[i], table.shape[1] - 1))]
 
 
 class Axis:
@@ -62,23 +71,30 @@ class DayAxis:
         self.days = self._keys % self._stride  # of each slot
 
     def _key(self, days: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
-        if strata is None:
-            return days
-        return strata * np.float64(self._stride) + np.minimum(days, self._stride - 1)
+        days = np.minimum(days, self._stride - 1).astype(np.int64)
+        return days if strata is None else strata.astype(np.int64) * self._stride + days
 
     @cached_property
-    def _axis(self) -> Axis:
-        return Axis(self._keys)
+    def _finder(self) -> Axis | np.ndarray:
+        size = (self._keys.max(initial=0) // self._stride + 2) * self._stride
+        if size > _MOST_LISTED:
+            return Axis(self._keys)
+        lengths = np.diff(np.concatenate([[0], self._keys, [size]]))
+        return np.repeat(np.arange(len(self) + 1, dtype=np.int32), lengths).reshape(-1, self._stride)
 
     def __getstate__(self) -> dict[str, object]:
         """The search tables are several times as large as the slots, and quickly made again."""
-        return {name: value for name, value in vars(self).items() if name != "_axis"}
+        return {name: value for name, value in vars(self).items() if name != "_finder"}
 
     def __len__(self) -> int:
         return len(self.days)
 
     def slots(self, days: np.ndarray, strata: np.ndarray | None = None) -> np.ndarray:
-        return self._axis.slots(self._key(days, strata))
+        if isinstance(self._finder, Axis):
+            return self._finder.slots(self._key(days, strata))
+        out = np.empty(len(days), dtype=np.int32)
+        _look_up(days.astype(np.int32, copy=False), strata, self._finder, out)
+        return out
 
 
 def merge_near_ties(columns: list[np.ndarray]) -> list[np.ndarray]:

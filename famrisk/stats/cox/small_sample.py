@@ -23,6 +23,7 @@ from famrisk.stats.cox import newton, row_kernels
 from famrisk.stats.cox.cover import Cover
 from famrisk.stats.cox.data import Model, Rows
 from famrisk.stats.cox.likelihood import ONLY, Likelihood, RiskSets, linear_parts
+from famrisk.stats.cox.linear_sums import Linear
 
 _CHI_SQUARE = float(chdtri(1, 0.05))
 _MOST_LEVERAGE = 0.75
@@ -162,18 +163,36 @@ class Peak:
             model, beta, information, by_slot(*parts), by_slot(*(draws.fraction * p for p in parts), own)
         )
 
+    def linear(self) -> list[Linear] | None:
+        model = self.model
+        if len(model.x_centre):
+            return None
 
-def corrected_squares(rows: Rows, peak: Peak) -> float:
-    """The sum over the shard's families of their squared residuals, each enlarged for its leverage."""
-    model, cover = peak.model, Cover(peak.model.slots)
-    nodes = cover.to_nodes(peak.at_risk.reshape(-1, 4)).reshape(-1, 2, 2)
-    parts = np.zeros((len(rows.family_keys), 2))
-    for w in model.windows:
-        row_kernels.add_exposure_parts(
-            *w.part_of(rows).columns, w.lines, model.design[:, 0].astype(np.uint8), model.x_centre,
-            *linear_parts(model, peak.beta), cover.padded, cover.width, nodes, peak.at_event, parts,
-        )  # fmt: skip
-    residuals = parts[:, 0] / (1 - np.minimum(_MOST_LEVERAGE, parts[:, 1] / peak.information))
+        def by_side(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return table[:, 1] - table[:, 0], table[:, 0]
+
+        own = np.zeros_like(self.at_risk)
+        own[:, :, 0] = self.at_event[:, :, 2]
+        allowance = by_side(self.at_event[:, :, :2]) if model.efron else None
+        risk, exposed = np.exp(model.design @ self.beta), model.design[:, [0, 0]]
+        return [Linear(model, risk, exposed, by_side(self.at_risk), allowance, by_side(own))]
+
+    def by_family(self, rows: Rows) -> np.ndarray:
+        """The same as `linear` gives, for any model, and without a subtraction."""
+        model, cover = self.model, Cover(self.model.slots)
+        nodes = cover.to_nodes(self.at_risk.reshape(-1, 4)).reshape(-1, 2, 2)
+        parts = np.zeros((len(rows.family_keys), 2))
+        for w in model.windows:
+            row_kernels.add_exposure_parts(
+                *w.part_of(rows).columns, w.lines, model.design[:, 0].astype(np.uint8), model.x_centre,
+                *linear_parts(model, self.beta), cover.padded, cover.width, nodes, self.at_event, parts,
+            )  # fmt: skip
+        return parts
+
+
+def corrected_squares(parts: np.ndarray, information: float) -> float:
+    """From each family's residual and information, the sum of the squares enlarged for their leverage."""
+    residuals = parts[:, 0] / (1 - np.minimum(_MOST_LEVERAGE, parts[:, 1] / information))
     return float(residuals @ residuals)
 
 
