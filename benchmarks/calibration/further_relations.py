@@ -8,7 +8,7 @@ import math
 import pandas as pd
 
 from benchmarks.calibration.harness import against_truth, judged, registry_run
-from famrisk.analyses.recurrence.fitting import adjustments
+from famrisk.analyses.recurrence.sets import adjustments
 from famrisk.family.pair_rows import pairs
 from famrisk.family.relations import RELATIONS
 from famrisk.simulate.settings import Truth
