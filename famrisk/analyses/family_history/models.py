@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from famrisk.analyses.family_history.settings import settings_of
 from famrisk.analyses.family_history.stored import history_rows, stored_rows
 from famrisk.analyses.recurrence.fitting import estimate
 from famrisk.analyses.recurrence.models import Part, Planner, Spec
+from famrisk.family.age_bands import band_labels
 from famrisk.records import Record
 from famrisk.runtime.context import Checkpoint, Run
 from famrisk.stats.cox import fit as cox
@@ -25,14 +25,9 @@ class Fitted(Record):
     outcomes: list[FittedOutcome]
 
 
-def _bands(cuts: list[int]) -> list[str]:
-    middle = [f"{low}-{high - 1}" for low, high in pairwise(cuts)]
-    return [f"under {cuts[0]}", *middle, f"{cuts[-1]} and over"] if cuts else ["any age"]
-
-
 def planned(run: Run, outcome: int) -> tuple[Planner, dict[str, Spec]]:
     (rows, coding), settings = stored_rows(run, outcome), run.study.model
-    bands = _bands(run.of(history_rows).value.outcomes[outcome].cuts)
+    bands = band_labels(run.of(history_rows).value.outcomes[outcome].cuts)
     terms = {
         "any": {"one_or_more": coding.exposed},
         "count": {"one": coding.affected == 1, "two_or_more": coding.affected == 2},
