@@ -17,6 +17,8 @@ FAMILIES = (
     "family_history",
     "cautions",
     "resampled",
+    "covariates",
+    "pooling",
     "small_sample",
     "heritability",
 )

@@ -28,7 +28,13 @@ _PERSONS_PER_PARTITION = 200_000
 
 @contextlib.contextmanager
 def registry_run(
-    truth: Truth, persons: int, seed: int, steps: Sequence[Callable], extras: str = "", **changes: str
+    truth: Truth,
+    persons: int,
+    seed: int,
+    steps: Sequence[Callable],
+    extras: str = "",
+    rewrite: Callable[[Path], None] = lambda folder: None,
+    **changes: str,
 ) -> Iterator[Run]:
     """A new registry, read, linked and taken through these steps alone, in this process."""
     extras += f"\n[cluster]\npartitions = {math.ceil(persons / _PERSONS_PER_PARTITION)}\n"
@@ -38,6 +44,7 @@ def registry_run(
         contextlib.redirect_stderr(io.StringIO()),
     ):
         study = simulate(Path(folder), persons, seed, truth, extras)
+        rewrite(Path(folder))
         with opened(changed(study, study, seed=f"seed = {seed}", **changes), Path(folder) / "run") as run:
             for step in (read, link, *steps):
                 run.values[step] = step(run)

@@ -7,14 +7,14 @@ import math
 
 import pandas as pd
 
-from benchmarks.calibration.harness import covers, means, registry_run
+from benchmarks.calibration.harness import against_truth, judged, registry_run
 from famrisk.analyses.classical_ratio import compute as ratio
 from famrisk.analyses.recurrence import compute as recurrence
 from famrisk.family.pair_rows import pairs
 from famrisk.simulate.settings import Truth
 
 SCENARIOS = {"old": Truth(cohort="old", prevalence=0.5, sex_ratio=1, unrelated=0)}
-_AGE, _REPLICATES = 85, 192
+_AGE, _REPLICATES = 85, 1000
 
 
 def _estimates(scenario: str, persons: int, seed: int, replicates: int) -> dict[str, tuple]:
@@ -40,10 +40,10 @@ def truths(scenario: str, persons: int) -> dict:
 
 def trial(scenario: str, persons: int, seed: int, true: dict) -> list[dict]:
     return [
-        {"what": name, "bias": math.log(value / true[name]), "covers": covers(limits, true[name])}
+        judged(name, (math.log(true[name]), None), math.log(value), None, math.exp, bootstrap=limits)
         for name, (value, limits) in _estimates(scenario, persons, seed, _REPLICATES).items()
     ]
 
 
 def summary(records: pd.DataFrame) -> pd.DataFrame:
-    return means(records, ["scenario", "what"], ["bias", "covers"])
+    return against_truth(records, ["bootstrap"])
