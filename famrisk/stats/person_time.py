@@ -7,6 +7,7 @@ import numpy as np
 from famrisk.jit import kernel
 
 _MOST_REPEATS = 12  # of a family
+_CACHE_LINE = 64  # bytes: a vector of sums that spans two takes nearly twice as long
 
 
 class Spells(NamedTuple):
@@ -65,7 +66,8 @@ def days_and_events(
     # Sums in 32 bits are twice as fast, so take as many spells at a time as those can hold.
     size = 2**31 // (_MOST_REPEATS * int(np.diff(age_ends, prepend=0).max()) + 1)
     for first in range(0, len(spells.entry), size):
-        part = np.zeros(total.shape, dtype=np.int32)
+        space = np.zeros(total.size + _CACHE_LINE, dtype=np.int32)
+        part = space[-space.ctypes.data % _CACHE_LINE // space.itemsize :][: total.size].reshape(total.shape)
         _add_spells(*(one[first : first + size] for one in spells), age_ends, period_ends, repeats, *part)
         total += part
     return total

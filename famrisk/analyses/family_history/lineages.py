@@ -19,7 +19,7 @@ import pyarrow as pa
 
 from famrisk.analyses.family_history.relatives import has_both_parents
 from famrisk.analyses.family_history.timelines import Shards, timelines
-from famrisk.columns import find, run_sizes, run_starts, values, with_columns
+from famrisk.columns import find, run_starts, values, with_columns
 from famrisk.family.groupings import PARENTS, couple_keys
 from famrisk.files.arrays import read_part, write_parts
 from famrisk.files.exchange import gather, scatter
@@ -63,19 +63,20 @@ class _Candidates(NamedTuple):
     def of(cls, chosen: np.ndarray, key: np.ndarray, weight: int, reached: pa.Table) -> "_Candidates":
         lines = np.flatnonzero(chosen)
         lines = lines[np.argsort(key[lines])]
-        mother, starts = values(reached, "mother")[lines], np.flatnonzero(run_starts(key[lines]))
+        mother, first = values(reached, "mother")[lines], run_starts(key[lines])
+        starts = np.flatnonzero(first)
         content = np.add.reduceat(mix_pair(mother, values(reached, "sibship")[lines]), starts)
-        several = np.minimum.reduceat(mother, starts) < np.maximum.reduceat(mother, starts)
-        return cls(lines, run_sizes(key[lines]), content, weight * several)
+        several = np.logical_or.reduceat(run_starts(mother) & ~first, starts)
+        return cls(lines, np.diff(starts, append=len(lines)), content, weight * several)
 
 
 def _merged(kinds: Iterable[_Candidates]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Clusters with the same members become one, and most then cancel. Lines, their clusters, and weights."""
     found = _Candidates(*map(np.concatenate, zip(*kinds, strict=True)))
     counted = np.flatnonzero(found.weight)
-    _, first, alike = np.unique(found.content[counted], return_index=True, return_inverse=True)
-    weight = np.zeros(len(found.weight))
-    weight[counted[first]] = np.bincount(alike, found.weight[counted])
+    counted = counted[np.argsort(found.content[counted])]
+    starts, weight = np.flatnonzero(run_starts(found.content[counted])), np.zeros(len(found.weight))
+    weight[np.minimum.reduceat(counted, starts)] = np.add.reduceat(found.weight[counted], starts)
     kept = weight != 0
     cluster = np.repeat(np.arange(np.count_nonzero(kept), dtype=np.int32), found.sizes[kept])
     return found.lines[np.repeat(kept, found.sizes)], cluster, weight[kept]

@@ -6,6 +6,7 @@ does not settle in a few sweeps is refitted on the full grid, which also finds o
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -89,20 +90,27 @@ class SparseLayout(Layout):
         events = Events(slot, self.patterns[line], tally[self.grid_cells :].T)
         return at_risk.cumsum(axis=2, out=at_risk), events
 
-    def _in_order(self, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The model's cells in the sweep's order, their lines, and the bounds of each slot's parts."""
+    @cached_property
+    def _order(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cells and their lines, each slot's changes before its events, and those parts' bounds."""
         slot, line = np.divmod(self.change_keys, len(self.patterns))
         event_line, event_slot = np.divmod(self.event_keys, self.slots)
         part = np.append(2 * slot, 2 * event_slot + 1)
-        line = model.windows[0].lines[self.patterns][np.append(line, event_line)]
-        cell = np.flatnonzero(line >= 0)
-        cell = cell[np.argsort(part[cell], kind="stable")]
-        return cell, line[cell], np.searchsorted(part[cell], np.arange(2 * self.slots + 3))
+        cell = np.argsort(part, kind="stable")
+        bounds = np.searchsorted(part[cell], np.arange(2 * self.slots + 3))
+        return cell, np.append(line, event_line)[cell], bounds
+
+    def _cells_of(self, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The same for those that a model uses, with its own lines."""
+        cell, line, bounds = self._order
+        line = model.windows[0].lines[self.patterns][line]
+        used = np.flatnonzero(line >= 0)
+        return cell[used], line[used], np.searchsorted(used, bounds)
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def _swept(self, tally: np.ndarray, model: Model, start: np.ndarray) -> np.ndarray:
         """NaN for a replicate that did not settle. Each stops by itself, whatever the others do."""
-        design, span, count, cells = model.design, model.span, tally.shape[1], self._in_order(model)
+        design, span, count, cells = model.design, model.span, tally.shape[1], self._cells_of(model)
         beta, found = np.tile(start, (count, 1)), np.full((count, model.terms), np.nan)
         active = np.ones(count, dtype=bool)
         for _ in range(_MOST_SWEEPS):
