@@ -27,25 +27,39 @@ PLAIN = {"covariates": 'covariates = ["sex", "birth_period"]', "strata": "strata
 STRATIFIED = {"covariates": 'covariates = ["sex"]', "strata": 'strata = ["birth_year"]'}
 
 
-@contextlib.contextmanager
-def setting(description: str | None, children: int = SWEDEN) -> Iterator[tuple[Path, int]]:
-    """A scratch folder and the number of children, from the command line."""
+def options(description: str | None, children: int = SWEDEN) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--children", type=int, default=children)
     parser.add_argument("--scratch", help="where the temporary files go")
-    options = parser.parse_args()
+    return parser
+
+
+@contextlib.contextmanager
+def setting(
+    about: argparse.ArgumentParser | str | None, children: int = SWEDEN
+) -> Iterator[tuple[Path, int]]:
+    """A scratch folder and the number of children, from the command line."""
+    given = (about if isinstance(about, argparse.ArgumentParser) else options(about, children)).parse_args()
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}", flush=True)
-    with tempfile.TemporaryDirectory(dir=options.scratch) as folder:
-        yield Path(folder), options.children
+    with tempfile.TemporaryDirectory(dir=given.scratch) as folder:
+        yield Path(folder), given.children
 
 
-def registry(folder: Path, children: int, unrelated: float = 10, **changes: str) -> Path:
+def registry(
+    folder: Path,
+    children: int,
+    unrelated: float = 10,
+    disorders: int = 1,
+    cohort: Any = "children",
+    **changes: str,
+) -> Path:
     """Its study is the plain one, with sex and birth period and no strata.
 
     Each change replaces the line that sets that key.
     """
     changes = PLAIN | changes
-    study = simulate(folder, children, 1, Truth(prevalence=_PREVALENCE, unrelated=unrelated))
+    truth = Truth(prevalence=_PREVALENCE, unrelated=unrelated, disorders=disorders, cohort=cohort)
+    study = simulate(folder, children, 1, truth)
     return changed(study, study, **changes)
 
 
@@ -96,6 +110,11 @@ class Watched:
     peak_gb: float  # resident memory, summed over all its processes
     largest_gb: float  # of any one process
     results: Any
+    said: str  # all that it printed
+
+    def __str__(self) -> str:
+        stages = ", ".join(f"{name} {seconds:.1f}" for name, seconds in self.stages.items())
+        return f"{stages}; peak {self.peak_gb:.2f} GB, largest process {self.largest_gb:.2f} GB"
 
     @property
     def stages(self) -> dict[str, float]:
@@ -117,10 +136,11 @@ def watched_run(study: Path, out: Path, *options: str, **environment: str) -> Wa
             with contextlib.suppress(psutil.TimeoutExpired):
                 process.wait(0.2)
         seconds = time.perf_counter() - started
-        if not (out / "results.json").exists():
-            log.seek(0)
-            raise SystemExit(log.read().decode())
-    return Watched(seconds, peak / 1e9, largest / 1e9, famrisk.load_results(out))
+        log.seek(0)
+        said = log.read().decode()
+    if not (out / "results.json").exists():
+        raise SystemExit(said)
+    return Watched(seconds, peak / 1e9, largest / 1e9, famrisk.load_results(out), said)
 
 
 def warm_up(folder: Path) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from famrisk.columns import distinct
 from famrisk.family.covariates import Coding
 from famrisk.family.intervals import PairRows
 from famrisk.family.sets import RowBuilder, Statuses
@@ -23,11 +24,11 @@ class Coded(NamedTuple):
 
 
 def _numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct labels and each one's place, in order of appearance, so that passes read memory in turn."""
-    distinct, first, place = np.unique(labels, return_index=True, return_inverse=True)
-    order, rank = np.argsort(first), np.empty(len(distinct), dtype=np.int32)
-    rank[order] = np.arange(len(distinct))
-    return distinct[order], rank[place]
+    """The distinct labels and each one's place, by first appearance, so that passes read memory in turn."""
+    keys, first, place = np.unique(labels, return_index=True, return_inverse=True)
+    order, rank = np.argsort(first), np.empty(len(keys), dtype=np.int32)
+    rank[order] = np.arange(len(keys))
+    return keys[order], rank[place]
 
 
 class SharedRows:
@@ -73,12 +74,12 @@ class SharedRows:
         family = self._family[after.person]
         unexposed = self._family_rows - self._by_family(self._family[before.person])
         unexposed += self._by_family(family[~after.exposed])
-        exposed = np.unique(family[after.exposed])
+        exposed = distinct(family[after.exposed])
         return {
             "families": int(np.count_nonzero(unexposed) + np.count_nonzero(unexposed[exposed] == 0)),
             "unexposed_families": int(np.count_nonzero(unexposed)),
             "exposed_families": len(exposed),
-            "exposed_event_families": len(np.unique(family[after.event & after.exposed])),
+            "exposed_event_families": len(distinct(family[after.event & after.exposed])),
         }
 
     def changes(self, statuses: Statuses) -> tuple[Arrays, Counts]:

@@ -1,29 +1,44 @@
 """The family bootstrap of stored rows, on the cluster.
 
-Each shard is sorted once into entries, for each axis that its models use. A task tallies one block of
-replicates over a run of shards, which it reads one at a time. Tallies are added on the workers, and only
-what a block's refits find comes back.
+Each shard is prepared once: sorted into entries for each grid, and merged into units for each other model. A
+task works on one block of replicates over a run of shards, which it reads one at a time. Tallies are added on
+the workers, and only what a block's refits find comes back.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from operator import call
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from famrisk.family.stored_rows import Loader, StoredRows
-from famrisk.files.arrays import read_part, write_parts
+from famrisk.family.stored_rows import ROWS_FOR_ONE_WORKER, Loader, StoredRows
+from famrisk.files.arrays import Arrays, read_part, write_parts
 from famrisk.files.store import Folder
 from famrisk.records import Record
 from famrisk.runtime import replicates
 from famrisk.runtime.context import Run
 from famrisk.runtime.replicates import Draws, Series
-from famrisk.stats.cox.bootstrap import ROW_BLOCK, Entries, Layout, refit_grid, refit_rows, tally_together
-from famrisk.stats.cox.data import Model
-from famrisk.tallies import blocks, grouped
+from famrisk.stats.cox.bootstrap import (
+    Entries,
+    Layout,
+    has_small_grid,
+    refit_by_scores,
+    refit_grid,
+    score_block,
+    tally_together,
+)
+from famrisk.stats.cox.data import Model, Rows
+from famrisk.stats.cox.score_steps import ScoreSteps
+from famrisk.stats.cox.units import Units
+from famrisk.stats.resample import BLOCK
+from famrisk.tallies import grouped
 
 _ROWS_PER_TASK = 20_000_000  # at this size, moving a tally costs little beside making it
+_ROWS_TO_PREPARE = 3_000_000  # in one task
+
+Value = TypeVar("Value")
 
 
 class Grid(NamedTuple):
@@ -44,25 +59,42 @@ def _coefficients(name: str, layout: Layout, model: Model, start: np.ndarray, ta
     return {name: refit_grid(model, start, *layout.margin(tally, model))}
 
 
-def _write_entries(folder: Folder, job: tuple[str, str, list[tuple[Loader, Layout]]]) -> None:
-    name, shard, grids = job
-    entries = (layout.entries(load(shard))._asdict() for load, layout in grids)
-    write_parts(folder, f"entries-{name}-{shard}", entries)
-
-
-def _tally(
-    folder: Folder, name: str, layouts: list[Layout], seed: int, block: range, shards: list[str]
-) -> Any:
-    def read(shard: str) -> list[Entries]:
-        return [Entries(**read_part(folder, f"entries-{name}-{shard}", n)) for n in range(len(layouts))]
-
-    return tally_together(layouts, map(read, shards), seed, block)
-
-
 def _finish(steps: list[Callable[[np.ndarray], Draws]], tallies: list[np.ndarray]) -> Draws:
     return {
         name: found for step, tally in zip(steps, tallies, strict=True) for name, found in step(tally).items()
     }
+
+
+@dataclass(frozen=True, repr=False)
+class _Prepared:
+    """A plan's file for each shard, with a part for each of its grids and then for each of its refits."""
+
+    folder: Folder
+    name: str
+
+    def write(self, makers: Sequence[tuple[Loader, Callable[[Rows], Any]]], shards: list[str]) -> None:
+        for shard in shards:
+            parts = (make(load(shard))._asdict() for load, make in makers)
+            write_parts(self.folder, f"{self.name}-{shard}", parts)
+
+    def _read(self, shard: str, part: int) -> Arrays:
+        return read_part(self.folder, f"{self.name}-{shard}", part)
+
+    def tally(self, layouts: list[Layout], seed: int, block: range, shards: list[str]) -> list[np.ndarray]:
+        entries = ([Entries(**self._read(shard, part)) for part in range(len(layouts))] for shard in shards)
+        return tally_together(layouts, entries, seed, block)
+
+    def _over_units(self, part: int, function: Callable[..., Any], arguments: Any, shards: list[str]) -> Any:
+        return function((Units(**self._read(shard, part)) for shard in shards), *arguments)
+
+    def unit_sum(self, part: int, rows: StoredRows, function: Callable[..., Any], *arguments: Any) -> Any:
+        over_units = partial(self._over_units, part, function, arguments)
+        return rows.tasks.total(over_units, grouped(rows.sizes, _ROWS_PER_TASK))
+
+
+def _somewhere(rows: StoredRows, work: Callable[[], Value]) -> Value:
+    """Work of many passes: as one task where the rows allow it, and else with each pass spread out."""
+    return rows.tasks.one(call, work) if rows.rows <= ROWS_FOR_ONE_WORKER else work()
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,51 +104,59 @@ class Plan:
     grids: Sequence[Grid] = ()
     refits: Mapping[str, Refit] = field(default_factory=dict)
 
+    @property
+    def rows(self) -> StoredRows:
+        return next(one.rows for one in (*self.grids, *self.refits.values()))
+
     def on_grids(self) -> "Plan":
-        """With a grid for each of the refits that suits one, which leaves those that need the rows."""
+        """With a grid for each of the refits that has a small one, which leaves those that take scores."""
         grids, refits = list(self.grids), dict(self.refits)
         for name, (rows, model, start) in self.refits.items():
-            if model.suits_grid(rows.rows):
+            if has_small_grid(model, rows.rows):
                 layout = Layout.of([model], rows.events)
                 grids.append(Grid(rows, layout, partial(_coefficients, name, layout, model, start)))
                 del refits[name]
         return Plan(grids, refits)
 
-    def series(self, name: str, folder: Folder, seed: int) -> Series:
-        layouts, finish = (
-            [grid.layout for grid in self.grids],
-            partial(_finish, [g.finish for g in self.grids]),
-        )
+    def preparations(self, files: _Prepared) -> list[Callable[[], None]]:
+        makers: list[tuple[Loader, Callable[[Rows], Any]]] = [
+            (g.rows.loader, g.layout.entries) for g in self.grids
+        ]
+        makers += [
+            (rows.loader, partial(Units.of, model, start)) for rows, model, start in self.refits.values()
+        ]
+        return [partial(files.write, makers, shards) for shards in grouped(self.rows.sizes, _ROWS_TO_PREPARE)]
+
+    def series(self, name: str, files: _Prepared, seed: int) -> Series:
+        layouts, finish = [g.layout for g in self.grids], partial(_finish, [g.finish for g in self.grids])
+        by_scores = {}
+        for part, (key, (rows, model, start)) in enumerate(self.refits.items(), len(layouts)):
+            total = partial(files.unit_sum, part, rows)
+            steps = _somewhere(rows, partial(ScoreSteps.of, model, start, rows, total))
+            by_scores[key] = partial(refit_by_scores, steps, total, rows, seed)
 
         def compute(block: range) -> Draws:
-            draws: Draws = {}
-            if self.grids:
-                rows = self.grids[0].rows
-                groups = grouped(rows.sizes, _ROWS_PER_TASK)
-                draws = rows.tasks.total(partial(_tally, folder, name, layouts, seed, block), groups, finish)
-            for key, (rows, model, start) in self.refits.items():
-                draws[key] = np.vstack(
-                    [refit_rows(model, start, rows, seed, b) for b in blocks(block, ROW_BLOCK)]
-                )
-            return draws
+            rows, draws = self.rows, {}
+            if layouts:
+                tally = partial(files.tally, layouts, seed, block)
+                draws = rows.tasks.total(tally, grouped(rows.sizes, _ROWS_PER_TASK), finish)
+            return draws | {key: _somewhere(rows, partial(refit, block)) for key, refit in by_scores.items()}
 
-        return Series(name, min((layout.block for layout in layouts), default=ROW_BLOCK), compute)
+        sizes = [score_block(refit.model) for refit in self.refits.values()]
+        return Series(name, min(sizes, default=BLOCK), compute)
 
 
 def resample(run: Run, checkpoint: str, depends_on: Any, plans: Mapping[str, Plan]) -> dict[str, Draws]:
     """The study's replicates of each plan. Its name must be safe in a file's."""
     settings, ready = run.study.bootstrap, {name: plan.on_grids() for name, plan in plans.items()}
 
-    def sort_shards(folder: Folder) -> Record:
-        jobs = [
-            (name, shard, [(grid.rows.loader, grid.layout) for grid in plan.grids])
-            for name, plan in ready.items()
-            if plan.grids
-            for shard in plan.grids[0].rows.sizes
-        ]
-        run.tasks.map(partial(_write_entries, folder), jobs)
+    def prepare(folder: Folder) -> Record:
+        jobs = [job for name, plan in ready.items() for job in plan.preparations(_Prepared(folder, name))]
+        run.tasks.map(call, jobs)
         return Record()
 
-    done = run.checkpoint(checkpoint, (depends_on, settings.seed), Record, sort_shards)
-    series = [plan.series(name, done.folder, settings.seed) for name, plan in ready.items()]
-    return replicates.draw(run, done.folder, series, settings.replicates)
+    folder = run.checkpoint(checkpoint, (depends_on, settings.seed), Record, prepare).folder
+    series = run.tasks.each(
+        lambda name: ready[name].series(name, _Prepared(folder, name), settings.seed), ready
+    )
+    return replicates.draw(run, folder, series, settings.replicates)

@@ -4,9 +4,9 @@ Pairs, and their time with nobody diagnosed, are the same for every outcome. So 
 *common* rows once, and `changes-SHARD` has a part for each outcome with the few rows that its cases change.
 
 Rows have the columns family, entry, exit, event, died, pattern and layer, and x0, x1 and so on for the
-continuous covariates. A change has these too, with its `person` and `proband`, and the `place` of the row that
-it replaces. That row has the same entry, ends at `exit_before`, and has `died_before`. A new row has a place
-after the common ones, and replaces a row of no length. A change of no length takes a row out.
+continuous covariates. A change has these too, with its `person` and `proband`, and the `place` of the row
+that it replaces. That row has the same entry, ends at `exit_before`, and has `died_before`. A new row has a
+place after the common ones, and replaces a row of no length. A change of no length takes a row out.
 """
 
 from collections.abc import Iterable, Sequence

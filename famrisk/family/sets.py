@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from famrisk.columns import run_starts, values
+from famrisk.columns import distinct, run_starts, values
 from famrisk.dates import NEVER
 from famrisk.family.intervals import FollowUp, PairRows, pair_rows
 from famrisk.family.onsets import Cases
@@ -81,7 +81,7 @@ class RowBuilder:
     def touched(self, design: str, statuses: Statuses) -> Pairs:
         """The pairs whose rows may differ from those that they have with nobody diagnosed."""
         group, firsts = self._groups
-        own = np.unique(group[statuses.marked])
+        own = distinct(group[statuses.marked])
         pairs = self.eligible.take(ranges(firsts[own], firsts[own + 1] - firsts[own]))
         if design != "all_pairs":  # when the eldest is excluded, another takes their place
             return pairs

@@ -19,6 +19,8 @@ from famrisk.stats.cox.slots import DayAxis
 from famrisk.tallies import add, grouped
 
 _ROWS_PER_TASK = 7_000_000  # enough that the tally a task sends back is small beside its work
+# Up to this size one worker takes a set through all its passes, a shard at a time, and no tally travels.
+ROWS_FOR_ONE_WORKER = 30_000_000
 
 
 def runs_of(sizes: Mapping[str, int]) -> list[list[str]]:

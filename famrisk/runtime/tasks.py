@@ -33,6 +33,10 @@ class Tasks:
         self.progress = progress or Progress()
         self.submitted = 0  # to a cluster
 
+    def __reduce__(self) -> tuple[type["Tasks"], tuple[()]]:
+        """What is sent to a worker runs its own tasks there."""
+        return Tasks, ()
+
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         return [function(item) for item in items]
 

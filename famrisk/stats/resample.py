@@ -1,29 +1,27 @@
 """The family bootstrap's common parts: Poisson(1) counts, weighted tallies and percentile intervals."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, TypedDict
 
 import numpy as np
 
 from famrisk.hashing import mix, mix_pair
+from famrisk.lanes import WHOLE_LANES, aligned
 from famrisk.stats import resample_kernels as kernels
 from famrisk.tallies import blocks
 
-BLOCK = 64  # replicates tallied in one pass: a family's counts then fill one cache line
+BLOCK = WHOLE_LANES  # replicates tallied in one pass: a family's counts then fill one cache line
 
 
-def family_counts(family_keys: np.ndarray, seed: int, replicates: range) -> np.ndarray:
+def family_counts(family_keys: np.ndarray, seed: int, replicates: Sequence[int]) -> np.ndarray:
     """How often each replicate repeats each family: uint8 (families, replicates).
 
     A count depends on the seed, the replicate's number and the family's 64-bit key alone.
     """
-    numbers = np.arange(replicates.start, replicates.stop, dtype=np.uint64)
+    numbers = np.array(replicates, dtype=np.uint64)
     salts = mix_pair(np.full(len(numbers), seed % 2**64, dtype=np.uint64), numbers)
-    space = np.empty(len(family_keys) * len(numbers) + BLOCK, dtype=np.uint8)
-    aligned = space[-space.ctypes.data % BLOCK :][
-        : len(space) - BLOCK
-    ]  # so that no row spans two cache lines
-    counts = aligned.reshape(len(family_keys), len(numbers))
+    counts = aligned((len(family_keys), len(numbers)), np.uint8, np.empty)
     kernels.poisson_counts(mix(family_keys), salts, counts)
     return counts
 

@@ -64,7 +64,7 @@ def test_results_ignore_partitions_task_sizes_row_order_and_file_format(tmp_path
         monkeypatch.setattr(f"famrisk.{module}._ROWS_PER_TASK", 3000)
     monkeypatch.setattr("famrisk.analyses.classical_ratio.compute._ENTRIES_PER_TASK", 300)
     monkeypatch.setattr("famrisk.analyses.recurrence.people_behind._RECORDS_PER_TASK", 500)
-    monkeypatch.setattr("famrisk.stats.cox.bootstrap._TALLY_BYTES", 200_000)
+    monkeypatch.setattr("famrisk.family.resampled_rows.BLOCK", 13)
     found = run(write_study(tmp_path, settings(70, partitions=5) + extra, "csv"), tmp_path / "other")
     for results in (expected, found):
         for record in results["classical_ratio"]:
@@ -83,3 +83,26 @@ def test_more_replicates_compute_only_the_new_ones(tmp_path):
     assert [new_replicates(results) for results in (first, more, fewer, reseeded)] == [50, 80, 0, 50]
     assert numbers(more) == numbers(run(write_study(tmp_path, settings(130)), tmp_path / "fresh"))
     assert numbers(fewer) == numbers(first) != numbers(reseeded)
+
+
+@pytest.mark.parametrize("covariates", [["sex", "birth_period"], ["birth_weight"]])
+def test_a_set_gives_the_same_bits_on_one_worker_and_spread_out(tmp_path, monkeypatch, covariates):
+    for module in ("family.stored_rows", "family.resampled_rows"):
+        monkeypatch.setattr(f"famrisk.{module}._ROWS_PER_TASK", 1000)
+    study = simulated(tmp_path, 2000, settings(5, covariates, partitions=10))
+    expected = run(study)
+    for module in ("analyses.recurrence.sets", "family.resampled_rows"):
+        monkeypatch.setattr(f"famrisk.{module}.ROWS_FOR_ONE_WORKER", 0)
+    assert numbers(run(study, tmp_path / "other")) == numbers(expected)
+
+
+def test_replicates_by_scores_equal_those_on_a_grid(tmp_path, monkeypatch):
+    model = settings(20, ["sex", "maternal_age"], "efron").replace(
+        "[boot", "strata = ['birth_period']\n[boot"
+    )
+    study = simulated(tmp_path, 2500, model)
+    expected = run(study)
+    monkeypatch.setattr("famrisk.stats.cox.bootstrap._SMALL_GRID", 0)
+    found = run(study, tmp_path / "other")
+    assert found["recurrence"] != expected["recurrence"]
+    assert_close(found["recurrence"], expected["recurrence"], 1e-7)

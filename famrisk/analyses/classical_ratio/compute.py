@@ -2,8 +2,10 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,15 +13,15 @@ import pyarrow.compute as pc
 
 from famrisk.analyses.classical_ratio.result import ClassicalResult, Ratio, Resampled, Standardised
 from famrisk.analyses.findings import Caution
-from famrisk.columns import run_starts, values
+from famrisk.columns import distinct, run_starts, values
 from famrisk.dates import NEVER, years
 from famrisk.family.covariates import SEXES, sex_digits
 from famrisk.family.linking import groupings, link
 from famrisk.family.onsets import Cases
-from famrisk.family.pairing import Candidates, Pairs, family_labels
+from famrisk.family.pairing import Candidates, Pairs, family_labels, ranges
 from famrisk.family.relations import RELATIONS, Relation
 from famrisk.family.shards import FamilyShards, Job, relations_in
-from famrisk.files.exchange import read_parquet, write_parquet
+from famrisk.files.arrays import Arrays, read_part, write_parts
 from famrisk.files.store import Folder
 from famrisk.hashing import mix
 from famrisk.records import Record
@@ -29,20 +31,31 @@ from famrisk.runtime.replicates import Draws, Series
 from famrisk.runtime.runner import Step
 from famrisk.stats.resample import BLOCK, resampled_cells, summarise
 from famrisk.study.settings import Study
-from famrisk.tallies import Counts, grouped, summed
+from famrisk.tallies import grouped
 
 _ENTRIES_PER_TASK = 2_000_000
 _COHORT = "population"
+_PEOPLE = ("relatives", "relatives_affected", "relatives_unaffected")
 
 
 class _Statuses(Record):
-    shards: Counts  # each one's entries
+    """Of a relation or of the cohort. Each array has a line for each outcome."""
+
+    shards: list[str]
+    entries: np.ndarray  # in each shard, where the study has a bootstrap
     cells: np.ndarray  # for each birth year and sex, the unaffected and the affected
-    people: Counts
+    people: np.ndarray  # behind each of _PEOPLE
 
 
 class _Tallied(Record):
-    statuses: dict[str, _Statuses]  # by an outcome's number, and a relation or the cohort
+    statuses: dict[str, _Statuses]
+
+
+class _Counted(NamedTuple):
+    """One outcome's people in a shard."""
+
+    family: np.ndarray
+    cell: np.ndarray
 
 
 def fewest_people(by_shard: list[int], most_shards: int | None) -> int:
@@ -62,39 +75,74 @@ class _Counter:
     source: FamilyShards
     folder: Folder
 
-    def _cell(self, members: pa.Table, chosen: np.ndarray, status: np.ndarray) -> np.ndarray:
-        """Of people in the cohort, as every relative is. Only a proband may be outside it."""
-        year = years(values(members, "birth")[chosen]) - self.study.cohort.born_from.year
-        return (year * (len(SEXES) + 1) + sex_digits(members)[chosen]) * 2 + status
+    def _unaffected_cell(self, members: pa.Table) -> np.ndarray:
+        """Meaningless outside the cohort, where only a proband may be."""
+        year = years(values(members, "birth")) - self.study.cohort.born_from.year
+        return (year * (len(SEXES) + 1) + sex_digits(members)) * 2
 
-    def _write(self, shard: str, family: np.ndarray, cell: np.ndarray, people: Counts) -> _Statuses:
-        cells = _cells(self.study)
-        entries, amount = np.unique(family * cells + cell, return_counts=True)  # a label has 49 bits
-        write_parquet(
-            self.folder, shard, {"family": entries // cells, "cell": entries % cells, "amount": amount}
-        )
-        return _Statuses(
-            shards={shard: len(entries)}, cells=np.bincount(cell, minlength=cells), people=people
-        )
+    def _write(self, shard: str, outcomes: Iterable[_Counted]) -> np.ndarray:
+        """Keep what the bootstrap needs. Returns each outcome's number of entries."""
+        if not self.study.bootstrap.replicates:
+            return np.zeros((len(self.study.outcomes), 1), dtype=np.int64)
+        cells, sizes = _cells(self.study), []
 
-    def _relatives(
-        self, shard: str, members: pa.Table, cases: Cases, pairs: Pairs, outcome: str
-    ) -> _Statuses:
-        staying = ~cases.excluded(outcome)
-        pairs = pairs.only(
-            ((cases.exposure(outcome) != NEVER) & staying)[pairs.proband] & staying[pairs.person]
+        def entries(counted: _Counted) -> Arrays:
+            keys, amount = np.unique(
+                counted.family * cells + counted.cell, return_counts=True
+            )  # 49 bits a label
+            label, cell = np.divmod(keys, cells)
+            starts = run_starts(label)
+            sizes.append([len(keys)])
+            columns = {"cell": cell, "family": starts.cumsum() - 1, "amount": amount}
+            return {name: one.astype(np.int32) for name, one in columns.items()} | {
+                "family_keys": label[starts]
+            }
+
+        write_parts(self.folder, shard, map(entries, outcomes))
+        return np.array(sizes)
+
+    def _cohort(self, shard: str, members: pa.Table) -> _Statuses:
+        cases, inside, cell = (
+            Cases(members, self.study),
+            values(members, "cohort"),
+            self._unaffected_cell(members),
         )
-        relative, proband = pairs.person, pairs.proband
-        family, status, key = (
-            pairs.family_of[relative],
-            cases.onset(outcome)[relative] != NEVER,
-            values(members, "key"),
-        )
-        cells = {"relatives": slice(None), "relatives_affected": status, "relatives_unaffected": ~status}
-        people = {
-            n: min(len(np.unique(key[side[at]])) for side in (relative, proband)) for n, at in cells.items()
-        }
-        return self._write(shard, family, self._cell(members, relative, status), people)
+        tally = partial(np.bincount, minlength=_cells(self.study))
+        everyone, cells = tally(cell[inside]), []
+        for outcome, own in self.study.numbered.outcomes.items():
+            staying = inside & ~cases.excluded(outcome) if own.excluding else inside
+            case = cases.of(own.person)[0]
+            ill = cell[case[staying[case]]]
+            cells.append((tally(cell[staying]) if own.excluding else everyone) - tally(ill) + tally(ill + 1))
+
+        def counted(outcome: str) -> _Counted:
+            at = np.flatnonzero(inside & ~cases.excluded(outcome))
+            family = family_labels(mix(values(members, "group")[at]))
+            return _Counted(family, cell[at] + (cases.onset(outcome)[at] != NEVER))
+
+        entries = self._write(shard, map(counted, self.study.outcomes))
+        return _Statuses(shards=[shard], entries=entries, cells=np.array(cells), people=np.zeros(0))
+
+    def _relatives(self, shard: str, members: pa.Table, cases: Cases, pairs: Pairs) -> _Statuses:
+        pairs, key = pairs.take(np.argsort(pairs.proband)), values(members, "key")
+        firsts, cell = np.searchsorted(pairs.proband, np.arange(len(key) + 1)), self._unaffected_cell(members)
+        counted, cells, people = [], [], []
+        for outcome, own in self.study.numbered.outcomes.items():
+            ill = cases.of(own.proband)[0]
+            found = pairs.take(ranges(firsts[ill], firsts[ill + 1] - firsts[ill]))
+            if own.excluding:
+                excluded = cases.excluded(outcome)
+                found = found.only(~excluded[found.proband] & ~excluded[found.person])
+            status, ids = cases.onset(outcome)[found.person] != NEVER, (key[found.person], key[found.proband])
+            people.append(
+                [min(len(distinct(one[at])) for one in ids) for at in (slice(None), status, ~status)]
+            )
+            own_cell = cell[found.person] + status
+            cells.append(np.bincount(own_cell, minlength=_cells(self.study)).astype(np.int32))
+            if self.study.bootstrap.replicates:
+                counted.append(_Counted(found.family_of[found.person], own_cell))
+        entries = self._write(shard, counted)
+        return _Statuses(shards=[shard], entries=entries, cells=np.array(cells), people=np.array(people))
 
     def _ordered(self, relation: Relation, candidates: Candidates) -> Pairs:
         """Within the cohort an unordered pair serves both ways, so that double cousins stay in one family."""
@@ -107,31 +155,26 @@ class _Counter:
         )
 
     def count(self, job: Job) -> dict[str, _Statuses]:
-        everyone, outcomes, found = self.source.members(job), list(self.study.outcomes), {}
-        group, cases = values(everyone, "group"), Cases(everyone, self.study)
-        for place, outcome in enumerate(outcomes) if job[0] == "mother" else ():
-            name, counted = f"{place}-{_COHORT}", values(everyone, "cohort") & ~cases.excluded(outcome)
-            family, status = family_labels(mix(group[counted])), cases.onset(outcome)[counted] != NEVER
-            found[name] = self._write(f"{name}-{job[1]}", family, self._cell(everyone, counted, status), {})
+        everyone = self.source.members(job)
+        found = {_COHORT: self._cohort(f"{_COHORT}-{job[1]}", everyone)} if job[0] == "mother" else {}
+        group = values(everyone, "group")
         has_onset = pc.list_value_length(everyone["onsets"]).to_numpy() > 0
         candidates = self.source.candidates(job, everyone.filter(np.isin(group, group[has_onset])))
         cases = Cases(candidates.members, self.study)
         for relation in relations_in(job, self.study.model.relations):
-            pairs = self._ordered(relation, candidates)
-            for place, outcome in enumerate(outcomes):
-                name = f"{place}-{relation.name}"
-                found[name] = self._relatives(f"{name}-{job[1]}", candidates.members, cases, pairs, outcome)
+            pairs, name = self._ordered(relation, candidates), relation.name
+            found[name] = self._relatives(f"{name}-{job[1]}", candidates.members, cases, pairs)
         return found
 
 
 def _joined(name: str, parts: list[_Statuses]) -> _Statuses:
-    relation = name.partition("-")[2]
-    people = {
-        cell: fewest_people([part.people[cell] for part in parts], RELATIONS[relation].most_shards)
-        for cell in parts[0].people
-    }
-    cells = np.sum([part.cells for part in parts], axis=0)
-    return _Statuses(shards=summed(part.shards for part in parts), cells=cells, people=people)
+    people = np.stack([part.people for part in parts], axis=-1).tolist() if name != _COHORT else []
+    return _Statuses(
+        shards=[shard for part in parts for shard in part.shards],
+        entries=np.hstack([part.entries for part in parts]),
+        cells=np.sum([part.cells for part in parts], axis=0),
+        people=np.array([[fewest_people(one, RELATIONS[name].most_shards) for one in own] for own in people]),
+    )
 
 
 def tally(run: Run) -> Checkpoint[_Tallied]:
@@ -146,33 +189,35 @@ def tally(run: Run) -> Checkpoint[_Tallied]:
                 parts[name].append(part)
         return _Tallied(statuses={name: _joined(name, found) for name, found in parts.items()})
 
-    return run.checkpoint(
-        "ratio", (run.of(link).key, study.outcomes, study.model.relations), _Tallied, compute
-    )
+    depends_on = run.of(link).key, study.outcomes, study.model.relations, study.bootstrap.replicates > 0
+    return run.checkpoint("ratio", depends_on, _Tallied, compute)
 
 
-def _resampled(source: Folder, seed: int, cells: int, block: range, shards: list[str]) -> np.ndarray:
+def _resampled(
+    source: Folder, outcome: int, seed: int, cells: int, block: range, shards: list[str]
+) -> np.ndarray:
     total = np.zeros((cells, len(block)), dtype=np.int64)
-    for entries in (read_parquet(source, shard) for shard in shards):
-        starts = run_starts(entries["family"])
-        family, keys = starts.cumsum() - 1, entries["family"][starts]
-        total += resampled_cells(entries["cell"], family, entries["amount"], keys, cells, seed, block)
+    for shard in shards:
+        total += resampled_cells(
+            **read_part(source, shard, outcome), cells=cells, seed=seed, replicates=block
+        )
     return total
 
 
 def resample(run: Run) -> dict[str, np.ndarray]:
+    """By an outcome's number, and a relation or the cohort."""
     done, seed = run.of(tally), run.study.bootstrap.seed
 
-    def compute(shards: Counts, block: range) -> Draws:
-        groups = grouped(shards, _ENTRIES_PER_TASK)
-        return {
-            "cells": run.tasks.total(
-                partial(_resampled, done.folder, seed, _cells(run.study), block), groups
-            ).T
-        }
+    def compute(found: _Statuses, outcome: int, block: range) -> Draws:
+        groups = grouped(
+            dict(zip(found.shards, found.entries[outcome].tolist(), strict=True)), _ENTRIES_PER_TASK
+        )
+        work = partial(_resampled, done.folder, outcome, seed, _cells(run.study), block)
+        return {"cells": run.tasks.total(work, groups).T}
 
     series = {
-        name: Series(f"{name}-seed{seed}", 4 * BLOCK, partial(compute, found.shards))
+        f"{place}-{name}": Series(f"{place}-{name}-seed{seed}", 4 * BLOCK, partial(compute, found, place))
+        for place in range(len(run.study.outcomes))
         for name, found in done.value.statuses.items()
     }
     draws = replicates.draw(run, done.folder, list(series.values()), run.study.bootstrap.replicates)
@@ -213,15 +258,15 @@ def _standardised(cells: list[np.ndarray], resampled: list[np.ndarray] | None) -
 
 
 def _ratio(run: Run, place: int, outcome: str, relation: str) -> Ratio:
-    names = (f"{place}-{relation}", f"{place}-{_COHORT}")
+    names = (relation, _COHORT)
     found = [run.of(tally).value.statuses[name] for name in names]
-    cells = [_by_group(one.cells) for one in found]
+    cells = [_by_group(one.cells[place]) for one in found]
     relatives, cohort = (one.sum(axis=0) for one in cells)
     status = "no_events" if not cohort[1] else "ok" if relatives.any() else "no_affected_probands"
     everyone = {"population_affected": cohort[1], "population": cohort.sum()}
     resampled = None
     if run.study.bootstrap.replicates and relatives[1]:  # with no affected relative, every replicate is 0
-        resampled = [_by_group(run.of(resample)[name]) for name in names]
+        resampled = [_by_group(run.of(resample)[f"{place}-{name}"]) for name in names]
     return Ratio(
         outcome=outcome,
         relation=relation,
@@ -229,7 +274,7 @@ def _ratio(run: Run, place: int, outcome: str, relation: str) -> Ratio:
         ratio=float(_classical(*cells)) if status == "ok" else None,
         relatives_affected=relatives[1],
         relatives=relatives.sum(),
-        people=found[0].people | everyone,
+        people=dict(zip(_PEOPLE, found[0].people[place], strict=True)) | everyone,
         bootstrap=Resampled(**summarise(_classical(*resampled) if resampled else np.zeros(0))),
         standardised=_standardised(cells, resampled),
         **everyone,

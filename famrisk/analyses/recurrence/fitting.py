@@ -43,6 +43,7 @@ _NO_TERM: dict[str, float | None] = {"coef": None, "se": None, "robust_se": None
 class FittedSet(Record):
     text: str  # its tables as JSON, which takes a fraction of their memory while a thousand outcomes wait
     starts: dict[str, np.ndarray]  # each model's coefficients, for its bootstrap
+    has_curves: bool  # without them there is nothing to resample
 
     def tables(self) -> RecurrenceResult:
         return RecurrenceResult.model_validate(json.loads(self.text))
@@ -222,7 +223,8 @@ class _SetAnalysis:
             subgroups=[record.model_copy(update={"by": name}) for name, record in divisions.items()],
         )
         self._tallies.count_people()
-        return FittedSet(text=json.dumps(tables.without(), default=np.generic.item), starts=starts)
+        text = json.dumps(tables.without(), default=np.generic.item)
+        return FittedSet(text=text, starts=starts, has_curves=bool(incidence))
 
 
 def _analyse(bands: Sequence[list[int] | None], source: SetSource, models: Models) -> FittedSet:

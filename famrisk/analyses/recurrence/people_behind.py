@@ -37,7 +37,7 @@ class _Cell:
 def _distinct(
     ids: np.ndarray, day: np.ndarray, pattern: np.ndarray, holds: np.ndarray, days: np.ndarray
 ) -> Any:
-    """For records in order of id, how many ids each cell has. holds[pattern, cell]; days[:, cell] is its span."""
+    """For records in order of id, how many ids each cell has, by holds[pattern, cell] and days[:, cell]."""
     counts, last, number = np.zeros(holds.shape[1], np.int32), np.zeros(holds.shape[1], np.int32), np.int32(0)
     for i in range(ids.size):
         number = np.int32(number + (i == 0 or ids[i] != ids[i - 1]))

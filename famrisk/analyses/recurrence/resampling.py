@@ -6,7 +6,7 @@ import numpy as np
 
 from famrisk.analyses.recurrence.absolute import curve_ages
 from famrisk.analyses.recurrence.fitting import fit
-from famrisk.analyses.recurrence.sets import Adjustment, adjustments
+from famrisk.analyses.recurrence.sets import Models, SetSource, sources
 from famrisk.family.resampled_rows import Grid, Plan, Refit, resample
 from famrisk.runtime.context import Run
 from famrisk.runtime.replicates import Draws
@@ -41,7 +41,7 @@ class _ByExposure:
         return draws
 
 
-def _plan(models: dict[str, Adjustment], starts: dict[str, np.ndarray]) -> Plan:
+def _plan(models: Models, starts: dict[str, np.ndarray]) -> Plan:
     refits = {}
     for name, start in starts.items():
         model = models[name].overall().model
@@ -59,11 +59,11 @@ def _plan(models: dict[str, Adjustment], starts: dict[str, np.ndarray]) -> Plan:
 
 def bootstrap(run: Run) -> dict[str, Draws]:
     """By set, the largest first so that the workers end together."""
-    fitted, plans = run.of(fit), {}
-    for row_set, models in sorted(
-        adjustments(run).items(), key=lambda item: -item[1]["crude"].planner.rows.rows
-    ):
-        if len(models["crude"].planner.counts.event_days):
-            name = row_set.name(run.study)
-            plans[name] = _plan(models, fitted.value.sets[name].starts)
-    return resample(run, "bootstrap", fitted.key, plans)
+    fitted = run.of(fit)
+    chosen = [one for one in sources(run) if fitted.value.sets[one.name].has_curves]
+
+    def plan(source: SetSource) -> tuple[str, Plan]:
+        return source.name, _plan(source.models(run.tasks), fitted.value.sets[source.name].starts)
+
+    plans = run.tasks.each(plan, sorted(chosen, key=lambda source: -source.cost))
+    return resample(run, "bootstrap", fitted.key, dict(plans))

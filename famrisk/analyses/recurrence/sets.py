@@ -9,7 +9,7 @@ from famrisk.analyses.recurrence.models import Planner, Spec
 from famrisk.family.covariates import Coding
 from famrisk.family.pair_rows import pairs, row_coding, row_strata
 from famrisk.family.sets import RowSet, row_sets
-from famrisk.family.stored_rows import StoredRows, outcome_counts
+from famrisk.family.stored_rows import ROWS_FOR_ONE_WORKER, StoredRows, outcome_counts
 from famrisk.family.strata import Strata
 from famrisk.files.store import Folder
 from famrisk.runtime.context import Run
@@ -19,8 +19,6 @@ from famrisk.tallies import Counts, grouped
 
 Value = TypeVar("Value")
 
-# Up to this size one worker takes a set through all its passes, a shard at a time, and no tally travels.
-_ROWS_FOR_ONE_WORKER = 30_000_000
 _CONTINUOUS_COST = 10  # such a row is visited at every step of a fit
 _ROWS_PER_TASK = 10_000_000  # of smaller sets, which share one
 _ROWS_PER_SET = 500_000  # what planning a set's models costs, in rows
@@ -99,7 +97,7 @@ def over_sets(
 ) -> dict[str, Value]:
     """By the set's name, in the order given. The result does not depend on where a set was worked."""
     named = {source.name: source for source in sorted(chosen, key=lambda source: -source.cost)}
-    small = {n: one.cost + _ROWS_PER_SET for n, one in named.items() if one.cost <= _ROWS_FOR_ONE_WORKER}
+    small = {n: one.cost + _ROWS_PER_SET for n, one in named.items() if one.cost <= ROWS_FOR_ONE_WORKER}
     jobs = [[name] for name in named if name not in small] + (grouped(small, _ROWS_PER_TASK) if small else [])
 
     def do(names: list[str]) -> list[Value]:

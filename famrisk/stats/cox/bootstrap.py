@@ -1,27 +1,33 @@
-"""The family bootstrap of Cox models, as exact refits.
+"""The family bootstrap of Cox models.
 
-For models on a grid, each shard is sorted once into entries. A block of replicates is then one pass over
-those entries, tallies from shards add up, and every model is a margin of the one tally.
+For models on a small grid, each shard is sorted once into entries. A block of replicates is then one pass
+over those entries, tallies from shards add up, and every model is a margin of the one tally, refitted
+exactly. Other models take steps from scores, and Newton's method for a replicate that does not settle.
 """
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from famrisk.lanes import aligned
 from famrisk.stats.cox import bootstrap_kernels as kernels
 from famrisk.stats.cox import newton
 from famrisk.stats.cox.data import Events, LocalShards, Model, Rows, Shards, common_lines
 from famrisk.stats.cox.likelihood import GridLikelihood, Likelihood, RowLikelihood
-from famrisk.stats.resample import family_counts, summarise
+from famrisk.stats.cox.score_steps import ScoreSteps, UnitSum
+from famrisk.stats.cox.units import Units
+from famrisk.stats.resample import BLOCK, family_counts, summarise
 from famrisk.tallies import blocks
 
-_TALLY_BYTES = 2**27
+_TALLY_BYTES = 2**27  # of the risk scores by slot, for a block of replicates
 _MAX_THREADS = 8  # each holds a tally
-ROW_BLOCK = 8  # replicates in a pass over rows: each brings back its own moments by slot
+_SMALL_GRID = 2**18  # cells; on a larger one, a refit costs more than the passes that give a few scores
+_ROW_BLOCK = 8  # replicates in a pass over rows: each brings back its own moments by slot
 
 
 class Entries(NamedTuple):
@@ -62,11 +68,6 @@ class Layout:
     @property
     def cells(self) -> int:
         return self._first_death_cell + (self.grid_cells if self.with_deaths else 0)
-
-    @property
-    def block(self) -> int:
-        """How many replicates to tally at once."""
-        return max(1, min(kernels.LANES, _TALLY_BYTES // (4 * self.cells)))
 
     def _last_cells(self, rows: Rows, ending: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rows in use among those `ending` so, and the grid cell in which each ends."""
@@ -111,14 +112,15 @@ class Layout:
 def tally_together(
     layouts: Sequence[Layout], shards: Iterable[Sequence[Entries]], seed: int, replicates: range
 ) -> list[np.ndarray]:
-    """int32 (cells, replicates) for each layout of the same rows, for at most `block` replicates."""
-    tallies = [np.zeros((layout.cells, len(replicates)), dtype=np.int32) for layout in layouts]
-    lanes = range(replicates.start, replicates.start + kernels.LANES)
+    """int32 (cells, replicates) for each layout of the same rows, for at most BLOCK replicates."""
+    tallies = [aligned((layout.cells, BLOCK), np.int32) for layout in layouts]
     for entries in shards:
-        counts = family_counts(entries[0].family_keys, seed, lanes).ravel()
+        counts = family_counts(
+            entries[0].family_keys, seed, range(replicates.start, replicates.start + BLOCK)
+        )
         for (cells, ends, family, amount, _), out in zip(entries, tallies, strict=True):
             kernels.add_entries(cells, ends, family, amount, counts, out)
-    return tallies
+    return [np.ascontiguousarray(tally[:, : len(replicates)]) for tally in tallies]
 
 
 def _refit(model: Model, likelihood: Likelihood, beta: np.ndarray, count: int) -> np.ndarray:
@@ -132,9 +134,26 @@ def refit_grid(model: Model, beta: np.ndarray, at_risk: np.ndarray, events: Even
     return _refit(model, GridLikelihood(model, at_risk, events), beta, len(at_risk))
 
 
-def refit_rows(model: Model, beta: np.ndarray, shards: Shards, seed: int, replicates: range) -> np.ndarray:
-    """refit_grid for a model that needs the rows."""
-    return _refit(model, RowLikelihood(model, shards, seed, replicates), beta, len(replicates))
+def has_small_grid(model: Model, rows: int) -> bool:
+    return model.suits_grid(rows) and len(model.design) * model.slots <= _SMALL_GRID
+
+
+def refit_rows(
+    model: Model, beta: np.ndarray, shards: Shards, seed: int, replicates: Sequence[int]
+) -> np.ndarray:
+    """refit_grid for any model, by Newton's method on the rows."""
+    parts = (replicates[at : at + _ROW_BLOCK] for at in range(0, len(replicates), _ROW_BLOCK))
+    return np.vstack(
+        [_refit(model, RowLikelihood(model, shards, seed, one), beta, len(one)) for one in parts]
+    )
+
+
+def refit_by_scores(steps: ScoreSteps, total: UnitSum, shards: Shards, seed: int, block: range) -> np.ndarray:
+    """refit_rows to within a thousandth of a standard error, and far quicker."""
+    draws, settled = steps.refit(total, seed, block)
+    if others := np.array(block)[~settled].tolist():
+        draws[~settled] = refit_rows(steps.model, steps.start, shards, seed, others)
+    return draws
 
 
 def describe(draws: np.ndarray) -> dict[str, Any]:
@@ -159,16 +178,36 @@ def describe(draws: np.ndarray) -> dict[str, Any]:
     }
 
 
+def _local_refit(
+    shards: LocalShards, model: Model, beta: np.ndarray, seed: int, threads: ThreadPoolExecutor
+) -> tuple[Callable[[range], np.ndarray], int]:
+    """What refits a block of replicates, and the size of a block."""
+    if model.weighted:
+        return partial(refit_rows, model, beta, shards, seed), _ROW_BLOCK
+    if has_small_grid(model, shards.rows):
+        layout = Layout.of([model], shards.events)
+        entries = list(threads.map(layout.entries, shards.parts))
+
+        def refit(block: range) -> np.ndarray:
+            return refit_grid(model, beta, *layout.margin(layout.tally(entries, seed, block), model))
+
+        return refit, BLOCK
+    units = list(threads.map(partial(Units.of, model, beta), shards.parts))
+
+    def total(function: Callable[..., Any], *arguments: Any) -> Any:
+        return function(units, *arguments)
+
+    steps = ScoreSteps.of(model, beta, shards, total)
+    return partial(refit_by_scores, steps, total, shards, seed), score_block(model)
+
+
+def score_block(model: Model) -> int:
+    """How many replicates to score at once."""
+    return max(1, min(BLOCK, _TALLY_BYTES // (8 * (2 * model.slots + 1))))
+
+
 def bootstrap_local(shards: LocalShards, model: Model, beta: np.ndarray, seed: int, count: int) -> np.ndarray:
     """(replicates, terms) for shards in this process, with blocks of replicates spread over its cores."""
-    if not model.suits_grid(shards.rows):
-        parts = [refit_rows(model, beta, shards, seed, block) for block in blocks(range(count), ROW_BLOCK)]
-        return np.vstack(parts)
-    layout = Layout.of([model], shards.events)
-
-    def refit(block: range) -> np.ndarray:
-        return refit_grid(model, beta, *layout.margin(layout.tally(entries, seed, block), model))
-
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as threads:
-        entries = list(threads.map(layout.entries, shards.parts))
-        return np.vstack(list(threads.map(refit, blocks(range(count), layout.block))))
+        refit, size = _local_refit(shards, model, beta, seed, threads)
+        return np.vstack(list(threads.map(refit, blocks(range(count), size))))

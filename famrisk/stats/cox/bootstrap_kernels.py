@@ -3,9 +3,10 @@
 import numpy as np
 
 from famrisk.jit import kernel, prefetch
+from famrisk.lanes import WHOLE_LANES, store, wholes
 
-LANES = 64
 _AHEAD = 16  # entries: families come in no order, so their counts are fetched early
+_CELLS_AHEAD = 4
 _MOST = 127  # an amount is one byte
 
 
@@ -79,22 +80,16 @@ def add_entries(
     counts: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """out[cell, r] += amount * counts[family * LANES + r]. A fixed LANES lets the compiler unroll it."""
-    total = np.empty(LANES, np.int32)
+    """out[cell, r] += amount * counts[family, r]. Both have WHOLE_LANES replicates."""
     first = 0
     for c in range(cells.size):
-        for r in range(LANES):
-            total[r] = 0
+        prefetch(out, cells[np.uint64(min(c + _CELLS_AHEAD, cells.size - 1))] * WHOLE_LANES)
+        total = wholes(out, cells[c] * WHOLE_LANES)
         for i in range(first, ends[c]):
-            prefetch(counts, np.int64(family[np.uint64(min(i + _AHEAD, family.size - 1))]) * LANES)
-            base = np.uint64(family[np.uint64(i)]) * np.uint64(LANES)
-            size = np.int32(amount[np.uint64(i)])
-            for r in range(LANES):
-                total[r] += np.int32(size * np.int32(counts[base + np.uint64(r)]))
+            prefetch(counts, family[np.uint64(min(i + _AHEAD, family.size - 1))] * WHOLE_LANES)
+            total = total + amount[np.uint64(i)] * wholes(counts, family[np.uint64(i)] * WHOLE_LANES)
+        store(out, cells[c] * WHOLE_LANES, total)
         first = ends[c]
-        cell = np.uint64(cells[c])
-        for r in range(out.shape[1]):
-            out[cell, r] += total[r]
 
 
 @kernel

@@ -12,7 +12,7 @@ from famrisk.stats.cox.small_sample import Peak, corrected_squares
 
 
 class FamilySums:
-    """Discrete models share a quick pass. Each of the others, and one where digits would cancel, has its own."""
+    """Discrete models share a quick pass, unless digits would cancel. Each of the others has its own."""
 
     def __init__(self, scores: Sequence[ScoreTables], peaks: Sequence[Peak]) -> None:
         shared: list[Linear] = []

@@ -124,12 +124,15 @@ def _maximise(model: Model, likelihood: Likelihood, discrete: Fit | None = None)
     return fit
 
 
+def _on_grid(model: Model, shards: Shards, counts: np.ndarray) -> GridLikelihood:
+    return GridLikelihood(model, counts[None], replace(shards.events, count=shards.events.count[None]))
+
+
 def _solve(model: Model, shards: Shards, counts: np.ndarray | None) -> tuple[Fit, Likelihood]:
     """`counts` is the grid of the model's discrete terms, where there is one."""
     head_start = None
     if counts is not None:
-        events = replace(shards.events, count=shards.events.count[None])
-        on_grid = GridLikelihood(model.discrete, counts[None], events)
+        on_grid = _on_grid(model.discrete, shards, counts)
         fit = _maximise(model.discrete, on_grid)
         if not len(model.x_centre):
             return fit, on_grid
@@ -145,6 +148,13 @@ def _solutions(shards: Shards, models: Sequence[Model]) -> Iterator[tuple[int, F
     counts = at_risk_counts(shards, list(gridded.values()))
     for i, model in wanted.items():
         yield i, *_solve(model, shards, next(counts) if i in gridded else None)
+
+
+def information_at(shards: Shards, model: Model, beta: np.ndarray) -> np.ndarray:
+    likelihood: Likelihood = RowLikelihood(model, shards)
+    if model.suits_grid(shards.rows):
+        likelihood = _on_grid(model, shards, *at_risk_counts(shards, [model]))
+    return likelihood.evaluate(beta[None], ONLY).information[0]
 
 
 def first_coefficient(shards: Shards, model: Model) -> float | None:

@@ -4,6 +4,7 @@ GridLikelihood works on integer counts by design line and slot, tallied once. Ro
 the shards on every step, and so serves continuous covariates and designs too large for a grid.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -168,7 +169,9 @@ def _tally_expected(
 
 
 class RowLikelihood:
-    def __init__(self, model: Model, shards: Shards, seed: int = 0, replicates: range | None = None) -> None:
+    def __init__(
+        self, model: Model, shards: Shards, seed: int = 0, replicates: Sequence[int] | None = None
+    ) -> None:
         """With `replicates`, fit i is that of bootstrap replicate replicates[i]."""
         self._model, self._shards, self._seed, self._replicates = model, shards, seed, replicates
         self.latest = RiskSets(model)

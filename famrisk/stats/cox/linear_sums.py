@@ -1,18 +1,18 @@
 """Sums by family for many discrete models in one pass over the rows, from differences of cumulative sums."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from famrisk.jit import prefetch, vector_kernel
+from famrisk.lanes import REAL_LANES, aligned
+from famrisk.stats.cox import linear_kernels as kernels
 from famrisk.stats.cox.data import Model, Rows, common_lines
 
 # Below this product of risk score and cumulative hazard, a difference of cumulative sums errs by 1e-11.
 _SAFE_TO_SUBTRACT = 1e5
-_VECTOR = 8  # numbers that a processor adds at once
-_AHEAD = 12  # rows
+_FEW_COLUMNS = 4  # lanes would cost more in memory than they gain
 
 Line = tuple[np.ndarray, np.ndarray]  # a slope and an intercept, each (slots, columns) or (slots, 1)
 
@@ -22,7 +22,7 @@ class Linear:
     """Some columns of sums. In each, a row adds terms that are straight lines in its design line's `values`.
 
     For each slot in which it is at risk, it adds its `risk` times `at_risk`. If it has an event, it adds that
-    slot's `event`, and takes off its risk times Efron's `allowance`. All are multiplied by the slot's `weight`.
+    slot's `event`, and takes off its risk times Efron's `allowance`. The slot's `weight` scales all three.
     """
 
     model: Model
@@ -42,39 +42,8 @@ class Linear:
         return bool(self.risk.max() * np.abs(self.at_risk[0]).sum(axis=0).max() < _SAFE_TO_SUBTRACT)
 
 
-@vector_kernel
-def _add(
-    entry: np.ndarray,
-    exit: np.ndarray,
-    event: np.ndarray,
-    pattern: np.ndarray,
-    family: np.ndarray,
-    lines: np.ndarray,
-    factors: np.ndarray,
-    cumulative: np.ndarray,
-    at_event: np.ndarray,
-    first: int,
-    out: np.ndarray,
-) -> None:
-    width, start = np.uint64(factors.shape[2]), np.uint64(first)
-    for i in range(entry.size):
-        prefetch(out, family[np.uint64(min(i + _AHEAD, entry.size - 1))] * out.shape[1])
-        if lines[np.uint64(pattern[i])] < 0 or entry[i] >= exit[i]:
-            continue
-        line, own = np.uint64(lines[np.uint64(pattern[i])]), np.uint64(family[i])
-        low, high = np.uint64(entry[i]), np.uint64(exit[i])
-        for k in range(width):
-            slope = cumulative[high, 0, k] - cumulative[low, 0, k]
-            intercept = cumulative[high, 1, k] - cumulative[low, 1, k]
-            out[own, start + k] += factors[line, 0, k] * slope + factors[line, 1, k] * intercept
-        if event[i]:
-            for part in range(at_event.shape[1]):
-                for k in range(width):
-                    out[own, start + k] += factors[line, (part + 2) % 4, k] * at_event[exit[i] - 1, part, k]
-
-
 class _Pass(NamedTuple):
-    """The last arguments of the kernel."""
+    """What a kernel needs beside the rows."""
 
     lines: np.ndarray
     factors: np.ndarray  # (lines, risk times value, risk, value and 1, columns)
@@ -102,6 +71,14 @@ class _Pass(NamedTuple):
         np.cumsum(by_slot[:2].transpose(2, 0, 1), axis=0, out=cumulative[1:])
         return cls(lines, factors, cumulative, np.ascontiguousarray(by_slot[2:].transpose(2, 0, 1)), first)
 
+    def in_lanes(self) -> Iterator["_Pass"]:
+        for first in range(0, self.factors.shape[2], REAL_LANES):
+            parts = [table[..., first : first + REAL_LANES] for table in self[1:4]]
+            copies = [aligned(part.shape, np.float64, np.empty) for part in parts]
+            for copy, part in zip(copies, parts, strict=True):
+                copy[:] = part
+            yield _Pass._make([self.lines, *copies, first])
+
 
 class LinearSums:
     """The parts' columns side by side, and perhaps a few of zeros.
@@ -111,11 +88,13 @@ class LinearSums:
     """
 
     def __init__(self, parts: Sequence[Linear]) -> None:
-        self.starts = np.cumsum([0, *(part.width for part in parts)]).tolist()
-        self._width = self.starts[-1] + (-self.starts[-1] % _VECTOR if self.starts[-1] > _VECTOR else 0)
+        starts = np.cumsum([0, *(part.width for part in parts)]).tolist()
+        width = starts[-1]
+        self._in_lanes = width > _FEW_COLUMNS
+        self._width = width + -width % REAL_LANES if self._in_lanes else width
         self._further: list[_Pass] = []
         maps, self._changing = [], np.zeros(len(parts[0].model.windows[0].lines), dtype=bool)
-        for part, start in zip(parts, self.starts, strict=False):
+        for part, start in zip(parts, starts, strict=False):
             windows = part.model.windows
             changing = np.any([window.lines != windows[0].lines for window in windows], axis=0)
             maps.append(np.where(changing, -1, windows[0].lines))
@@ -126,14 +105,16 @@ class LinearSums:
                 self._further.append(
                     _Pass.of([inside], [np.where(changing, window.lines, -1)], start, part.width)
                 )
-        self._main = _Pass.of(parts, maps, 0, self._width)
+        whole = _Pass.of(parts, maps, 0, self._width)
+        self._main = list(whole.in_lanes()) if self._in_lanes else [whole]
 
     def by_family(self, rows: Rows) -> np.ndarray:
-        sums, columns = np.zeros((len(rows.family_keys), self._width)), rows.columns[:-1]
-        _add(*columns, *self._main, sums)
+        sums, columns = aligned((len(rows.family_keys), self._width), np.float64), rows.columns[:-1]
+        for main in self._main:
+            (kernels.add_in_lanes if self._in_lanes else kernels.add)(*columns, *main, sums)
         if self._further:
             at = np.flatnonzero(self._changing.take(rows.pattern))
             some = [column[at] for column in columns]
             for further in self._further:
-                _add(*some, *further, sums)
+                kernels.add(*some, *further, sums)
         return sums

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from famrisk.columns import distinct
 from famrisk.jit import kernel
 
 _BUCKETS_PER_SLOT = 4
@@ -67,7 +68,7 @@ class DayAxis:
     def __init__(self, days: np.ndarray, strata: np.ndarray | None = None) -> None:
         """Of each event."""
         self._stride = int(days.max(initial=0)) + 1
-        self._keys = np.unique(self._key(days, strata))
+        self._keys = distinct(self._key(days, strata))
         self.days = self._keys % self._stride  # of each slot
 
     def _key(self, days: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
@@ -99,11 +100,11 @@ class DayAxis:
 
 def merge_near_ties(columns: list[np.ndarray]) -> list[np.ndarray]:
     """Make equal the times that differ only by rounding, by the rule of R's coxph (its `timefix`)."""
-    distinct = np.unique(np.concatenate(columns))
-    if len(distinct) < 2:
+    times = np.unique(np.concatenate(columns))
+    if len(times) < 2:
         return columns
-    tied = np.diff(distinct) <= _NEARLY_TIED * max(1.0, float(np.abs(distinct).mean()))
+    tied = np.diff(times) <= _NEARLY_TIED * max(1.0, float(np.abs(times).mean()))
     if not tied.any():
         return columns
-    kept = Axis(distinct[np.concatenate([[True], ~tied])])
+    kept = Axis(times[np.concatenate([[True], ~tied])])
     return [kept.times[kept.slots(column) - 1] for column in columns]
