@@ -254,6 +254,18 @@ def test_partitions_change_nothing(tmp_path, no_report):
         assert_close(found[0][name], found[1][name], 1e-8)
 
 
+def test_models_that_share_no_tally_get_the_same_replicates(tmp_path, monkeypatch, no_report):
+    model = '[model]\nrelations = ["mothers"]\ncovariates = ["sex"]\nstrata = ["region"]\nties = "efron"\n'
+    text = f"{ASD}{model}[family_history]\nlandmarks = []\n[bootstrap]\nreplicates = 20"
+    study = simulated(tmp_path, 800, text, prevalence=0.3)
+    shared = numbers(run(study))
+    monkeypatch.setattr("famrisk.analyses.family_history.resampling._MOST_CELLS", 0)
+    apart = numbers(run(study, tmp_path / "apart"))
+    assert shared["family_history"][0]["terms"][0]["bootstrap"]["ci"] and shared["landmark_risks"] == []
+    for name in ("family_history", "attributable_fraction"):
+        assert_close(shared[name], apart[name], 1e-5)
+
+
 def test_one_grandmother_behind_many_events_hides_them(tmp_path):
     def child(number, mother, ill):
         diagnoses = [(date(2000, 1, 1) + timedelta(number), "F84")] if ill else []

@@ -16,6 +16,8 @@ from famrisk.stats.cox.data import Model, Window
 from famrisk.stats.cox.sparse import SparseLayout
 from famrisk.stats.resample import summarise
 
+_MOST_CELLS = 2**21  # a larger tally holds too few replicates at once, and each model goes its own way
+
 
 @dataclass(frozen=True, repr=False)
 class _Finish:
@@ -40,7 +42,8 @@ def _plan(run: Run, outcome: int, starts: dict[str, np.ndarray]) -> Plan:
     planner, specs = planned(run, outcome)
     rows, exposed = planner.rows, planner.coding.exposed
     models = {name: (s.model, starts[name]) for name, s in specs.items() if s.model and name in starts}
-    shared = {name: one for name, one in models.items() if one[0].suits_grid(rows.rows)}
+    cells = np.minimum(2 * planner.counts.rows, rows.slots).sum()  # at most, where rows start or end
+    shared = {n: one for n, one in models.items() if cells <= _MOST_CELLS and one[0].suits_grid(rows.rows)}
     lines = np.where(specs["any"].complete, exposed, -1).astype(np.int32)
     by_exposure = Model(rows.slots, np.array([[0.0], [1.0]]), [Window(lines)])
     layout = Layout.of([by_exposure, *(model for model, _ in shared.values())], rows.events)
