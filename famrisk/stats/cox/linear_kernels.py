@@ -1,4 +1,4 @@
-"""Kernels of linear_sums. Their arguments are Rows.columns without x, a pass's tables, and the sums."""
+"""Kernels of linear_sums. Two take Rows.columns without x, a pass's tables, and the sums."""
 
 import numpy as np
 
@@ -74,3 +74,13 @@ def add_in_lanes(
                 amount = reals(at_event, ((exit[i] - 1) * at_event.shape[1] + part) * step)
                 total = total + reals(factors, line + (part + 2) % 4 * step) * amount
         store(out, own, reals(out, own) + total)
+
+
+@kernel
+def rows_with(patterns: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    """np.flatnonzero(patterns[pattern]), in one pass."""
+    found, count = np.empty(pattern.size + 1, np.int32), 0
+    for i in range(pattern.size):
+        found[count] = i
+        count += patterns[np.uint64(pattern[i])]
+    return found[:count]

@@ -113,7 +113,7 @@ class LinearSums:
         for main in self._main:
             (kernels.add_in_lanes if self._in_lanes else kernels.add)(*columns, *main, sums)
         if self._further:
-            at = np.flatnonzero(self._changing.take(rows.pattern))
+            at = kernels.rows_with(self._changing, rows.pattern)
             some = [column[at] for column in columns]
             for further in self._further:
                 kernels.add(*some, *further, sums)

@@ -19,6 +19,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri, expit
 
+from famrisk.jit import kernel
 from famrisk.stats.cox import newton, row_kernels
 from famrisk.stats.cox.cover import Cover
 from famrisk.stats.cox.data import Model, Rows
@@ -190,10 +191,13 @@ class Peak:
         return parts
 
 
+@kernel
 def corrected_squares(parts: np.ndarray, information: float) -> float:
     """From each family's residual and information, the sum of the squares enlarged for their leverage."""
-    residuals = parts[:, 0] / (1 - np.minimum(_MOST_LEVERAGE, parts[:, 1] / information))
-    return float(residuals @ residuals)
+    total = 0.0
+    for family in range(len(parts)):
+        total += (parts[family, 0] / (1 - min(_MOST_LEVERAGE, parts[family, 1] / information))) ** 2
+    return total
 
 
 @dataclass(frozen=True, repr=False)
