@@ -84,10 +84,13 @@ def _warn(run: Run, notes: list[str], warnings: list[Caution]) -> None:
             say(f"  {line}")
 
 
-def run_study(study: Place, out: Place, where: Where, prefect: bool) -> Results:
+def run_study(study: Place, out: Place, where: Where, prefect: bool | prefect_server.Server) -> Results:
+    """`prefect` may be a server that is already on its way."""
     with opened(study, out) as run, contextlib.ExitStack() as stack:
         refuse_foreign(run.out)
-        server = stack.enter_context(prefect_server.starting()) if prefect else None  # while Dask starts
+        server = stack.enter_context(prefect_server.starting()) if prefect is True else prefect
+        if server:
+            server.open()  # while Dask starts
         stack.enter_context(on_cluster(run, where))
         work = [*steps(run.study), ("report", report)]
         if server:
@@ -96,6 +99,7 @@ def run_study(study: Place, out: Place, where: Where, prefect: bool) -> Results:
             run_as_flow(
                 run, work, os.fspath(study), server, lambda: summary_markdown(Findings(run.of(report)))
             )
+            server.dismiss()  # while Dask stops
         else:
             run_directly(run, work)
         found = Findings(run.of(report))

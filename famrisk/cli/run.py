@@ -1,3 +1,4 @@
+import contextlib
 from typing import Annotated
 
 import typer
@@ -13,12 +14,18 @@ def command(
     no_prefect: NoPrefectOption = False,
 ) -> None:
     """Run a study: results.json, and a report in export/."""
-    from famrisk.analyses.base import analyses
-    from famrisk.analyses.findings import Findings
-    from famrisk.entry import run
-    from famrisk.files.store import Folder
+    from famrisk.runtime import prefect_server
 
-    found = Findings(run(study, out, workers=workers, scheduler=scheduler, prefect=not no_prefect))
+    # The server's imports take longer than all of ours, so they begin first.
+    with contextlib.nullcontext(False) if no_prefect else prefect_server.starting() as prefect:
+        from famrisk.analyses.base import analyses
+        from famrisk.analyses.findings import Findings
+        from famrisk.entry import run_study
+        from famrisk.files.store import Folder
+        from famrisk.runtime.failures import outcome_of, value_of
+        from famrisk.runtime.runner import Where
+
+        found = Findings(value_of(outcome_of(run_study, study, out, Where(workers, scheduler), prefect)))
     for analysis in analyses().values():
         analysis.terminal(found)
     print((Folder.at(out) / "export") / "report.html")

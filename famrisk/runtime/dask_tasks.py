@@ -1,6 +1,7 @@
 """Tasks on a Dask cluster, which fail with a clear message and never wait for ever."""
 
 import asyncio
+import gc
 import os
 import pickle
 import socket
@@ -21,6 +22,7 @@ from famrisk.files.places import open_file, shown
 from famrisk.files.store import MARK, Folder
 from famrisk.runtime.failures import outcome_of, value_of
 from famrisk.runtime.fingerprint import code_version
+from famrisk.runtime.parcels import Packer
 from famrisk.runtime.progress import Progress
 from famrisk.runtime.tasks import Item, Tasks, Value, unchanged
 from famrisk.runtime.versions import python_version, refuse_other_python
@@ -64,7 +66,9 @@ def _execute(admission: bytes, call: bytes, *outcomes: Any) -> Any:
             _admit(python, version, work, token, inputs)
         return pickle.loads(call)(*map(value_of, outcomes))
 
-    return outcome_of(attempt)
+    outcome = outcome_of(attempt)
+    gc.collect(0)  # local workers seldom collect by themselves, and a task's garbage can hold large arrays
+    return outcome
 
 
 def _finished_sum(finish: Callable[[Any], Any], *tallies: Any) -> Any:
@@ -77,9 +81,17 @@ def _finished_call(finish: Callable[[Any], Any], function: Callable[[Any], Any],
 
 class DaskTasks(Tasks):
     def __init__(
-        self, client: Client, work: Folder, inputs: list[str], wait_seconds: float, progress: Progress
+        self,
+        client: Client,
+        work: Folder,
+        inputs: list[str],
+        wait_seconds: float,
+        progress: Progress,
+        common: Any = None,
     ) -> None:
+        """`common` is a value that most tasks hold."""
         super().__init__(progress)
+        self._packer = Packer(common)
         self._client, self._wait_seconds = client, wait_seconds
         self._token = f"visible-{uuid.uuid4().hex}"
         work.clear("visible-")  # of a run that was killed
@@ -93,7 +105,7 @@ class DaskTasks(Tasks):
     def _submit(self, call: partial[Any], *inputs: Future) -> Future:
         self.submitted += 1
         key = f"famrisk-{uuid.uuid4().hex}"
-        arguments = [self._admission, pickle.dumps(call), *inputs]
+        arguments = [self._admission, self._packer.dumps(call), *inputs]
         return self._client.submit(eval, _CALL_EXECUTE, {"arguments": arguments}, key=key)
 
     def _check_cluster(self) -> None:

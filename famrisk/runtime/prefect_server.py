@@ -1,10 +1,12 @@
 """Prefect's embedded server, on loopback and with telemetry off.
 
 Prefect would start it only once a flow begins, give up on it after 20 seconds, and leave it running if
-famrisk were killed. Here it starts early, and stops when the pipe from its parent closes.
+famrisk were killed. Here it starts early, and stops when the pipe from its parent closes. It opens no
+database before a byte has come through that pipe, so until then it can be stopped at once.
 """
 
 import contextlib
+import gc
 import os
 import re
 import subprocess
@@ -24,6 +26,14 @@ _QUIET_DEFAULTS = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",  # famrisk reports progress and errors itself
+}
+# A run has no use for blocks or automations. Left on, the memo would say that the blocks were registered.
+_SERVER_DEFAULTS = {"PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "0"}
+_SERVER_SETTINGS = {
+    "PREFECT_UI_ENABLED": "0",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "0",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "0",
 }
 _START_SECONDS = 300
 _TRIES = 3  # two first runs can race to create Prefect's database
@@ -59,8 +69,14 @@ class Server:
             stderr=self._log,
             text=True,
             start_new_session=True,  # it must outlive Ctrl-C long enough to record the interrupted run
-            env={**os.environ, "PREFECT_UI_ENABLED": "0", "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR"},
+            env={**_SERVER_DEFAULTS, **os.environ, **_SERVER_SETTINGS},
         )
+
+    def open(self) -> None:
+        """Let it go on from its imports to its database."""
+        if self._process and self._process.stdin:
+            with contextlib.suppress(OSError):  # if it has died, `api_url` says why
+                os.write(self._process.stdin.fileno(), b"\n")
 
     def api_url(self) -> str:
         """Wait until the server answers."""
@@ -69,6 +85,7 @@ class Server:
         for _ in range(_TRIES):
             if self._process is None:
                 self.start()
+            self.open()
             assert self._process and self._process.stdout
             port = self._process.stdout.readline().strip()
             with contextlib.suppress(httpx.HTTPError), httpx.Client(trust_env=False, verify=False) as client:
@@ -87,7 +104,14 @@ class Server:
             f"Prefect's embedded server did not start. {cure}, or run with --no-prefect. It said: {cause}"
         )
 
+    def dismiss(self) -> None:
+        """Tell it to stop, and do not wait."""
+        if self._process and self._process.stdin:
+            self._process.stdin.close()
+            self._process.stdin = None
+
     def stop(self) -> None:
+        self.dismiss()
         process, self._process = self._process, None
         if process:
             try:
@@ -119,13 +143,19 @@ def _serve() -> None:
 
     import uvicorn
 
-    collect_less_often()
+    gc.disable()  # the imports make a million lasting objects, and next to no garbage
     listener = socket.create_server(("127.0.0.1", 0))  # early callers wait in its queue
+    wanted = threading.Event()
 
     def app() -> object:
         from prefect.server.api.server import create_app
 
-        return create_app(ephemeral=True, final=True)
+        wanted.wait()
+        made = create_app(ephemeral=True)
+        gc.freeze()
+        gc.enable()
+        collect_less_often()
+        return made
 
     server = uvicorn.Server(
         uvicorn.Config(app, factory=True, log_level="error", lifespan="on", timeout_graceful_shutdown=2)
@@ -133,9 +163,10 @@ def _serve() -> None:
 
     def stop_with_parent() -> None:
         while os.read(0, 1):
-            pass
-        server.should_exit = True
-        threading.Event().wait(10)
+            wanted.set()
+        if wanted.is_set():
+            server.should_exit = True
+            threading.Event().wait(10)
         os._exit(1)
 
     threading.Thread(target=stop_with_parent, daemon=True).start()

@@ -73,7 +73,8 @@ def on_cluster(run: Run, where: Where) -> Iterator[None]:
     settings = run.study.cluster
     with connect(settings, where.workers, where.scheduler, run.work) as client:
         try:
-            run.tasks = DaskTasks(client, run.work, run.files, wait_seconds(settings), run.tasks.progress)
+            wait = wait_seconds(settings)
+            run.tasks = DaskTasks(client, run.work, run.files, wait, run.tasks.progress, run.study)
             yield
         finally:
             outcome_of(run.work.clear, "visible-")

@@ -3,6 +3,8 @@
 import signal
 from typing import Any
 
+from famrisk.runtime.garbage import collect_less_often
+
 # Dask's default makes the C library return every large array to the system, and page faults then take a
 # third of a task's time. Arrow shares that heap, so that its own does not grow beside it.
 ENVIRONMENT = {
@@ -14,5 +16,6 @@ ENVIRONMENT = {
 
 
 def dask_setup(worker: Any) -> None:
+    collect_less_often()
     # Ctrl-C reaches every process of the terminal; the driver answers it, and stops the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -31,3 +31,12 @@ def test_a_damaged_database(tmp_path, monkeypatch):
     (tmp_path / "prefect.db").write_text("damaged" * 1000)
     said = refusal(monkeypatch, PREFECT_HOME=tmp_path, PYTHONPATH=ROOT)
     assert "file is not a database" in said and "Set PREFECT_HOME" in said
+
+
+def test_a_server_that_was_never_wanted_opens_no_database(tmp_path, monkeypatch):
+    monkeypatch.delenv("PREFECT_API_URL", raising=False)
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    with prefect_server.starting() as server:
+        process = server._process
+    assert process.returncode == 1 and not list(tmp_path.glob("*.db*"))
