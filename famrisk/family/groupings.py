@@ -5,6 +5,7 @@ A grouping reads each person's own row, with their parents and grandparents, and
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -22,11 +23,12 @@ class Lineage:
 
     def __init__(self, table: pa.Table, all_relatives: bool) -> None:
         self.table = table
+        self._column = cache(partial(values, table))
         self.cohort = self["cohort"]
         self.eligible = self["born"] if all_relatives else self.cohort  # in a relation of like age
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return values(self.table, name)
+        return self._column(name)
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,17 +54,20 @@ class Grouping:
 
 def couple_keys(mother: np.ndarray, father: np.ndarray) -> np.ndarray:
     """One 64-bit key for two known parents, else 0."""
-    return np.where((mother != 0) & (father != 0), mix_pair(mother, father).view(np.int64), 0)
+    return mix_pair(mother, father).view(np.int64) * ((mother != 0) & (father != 0))
 
 
 def known_parents_key(mother: np.ndarray, father: np.ndarray) -> np.ndarray:
     """The same, when one known parent will do."""
-    return np.where((mother != 0) | (father != 0), mix_pair(mother, father).view(np.int64), 0)
+    return mix_pair(mother, father).view(np.int64) * ((mother != 0) | (father != 0))
 
 
 def by_parent(table: pa.Table, role: str) -> np.ndarray:
     """An unknown parent gets a key of their own: scrambled, since the child may be a parent too."""
-    return np.where(values(table, role) == 0, mix(values(table, "key")).view(np.int64), values(table, role))
+    parent = values(table, role).copy()
+    unknown = np.flatnonzero(parent == 0)
+    parent[unknown] = mix(values(table, "key")[unknown]).view(np.int64)
+    return parent
 
 
 def _once_in_each(rows: np.ndarray, groups: list[np.ndarray], role: str | None = None) -> Iterable[Seats]:
@@ -81,7 +86,7 @@ def _with_parents(people: Lineage, group: np.ndarray, parents: Iterable[str]) ->
 
 
 def _offspring(people: Lineage) -> Iterable[Seats]:
-    groups = [np.where(people[f"{parent}_in_cohort"], people[parent], 0) for parent in PARENTS]
+    groups = [people[parent] * people[f"{parent}_in_cohort"] for parent in PARENTS]
     yield from _once_in_each(people["born"], groups, "proband")
     for parent, group in zip(PARENTS, groups, strict=True):
         yield Seats(people["born"] & (group != 0), group, parent, "person")
@@ -103,7 +108,7 @@ def _aunts(people: Lineage) -> Iterable[Seats]:
 
 def _one_grandparent(people: Lineage) -> Iterable[Seats]:
     known = {side: people[f"{side}_couple"] != 0 for side in PARENTS}
-    groups = [np.where(known[side], people[f"{side}_{role}"], 0) for side in PARENTS for role in PARENTS]
+    groups = [people[f"{side}_{role}"] * known[side] for side in PARENTS for role in PARENTS]
     return _once_in_each(people.eligible, groups)
 
 

@@ -14,14 +14,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from famrisk.columns import find, values, with_columns
+from famrisk.columns import Index, find, run_starts, take, values, with_columns
 from famrisk.dates import NEVER
 from famrisk.errors import InputError
 from famrisk.family import cohort, covariates, onsets, pedigree
 from famrisk.family.groupings import COUPLE, FATHER, MOTHER, Grouping, Lineage, by_parent
 from famrisk.family.relations import RELATIONS
 from famrisk.family.seating import Seating
-from famrisk.files.exchange import gather, keep, scatter
+from famrisk.files.exchange import gather, keep, scatter, scatter_rows
 from famrisk.files.places import shown
 from famrisk.files.store import Folder
 from famrisk.records import Record
@@ -118,6 +118,7 @@ class _Linker:
         diagnoses = cohort.date_by_age(gather(self.source, self.read.diagnoses, partition), persons, audit)
         persons = cohort.follow_up(persons, self.study.cohort, audit)
         persons, histories, codes = onsets.add_onsets(persons, diagnoses, self.study, audit)
+        del diagnoses
         persons = persons.drop_columns(
             _ONLY_FOR_FOLLOW_UP + [f"cov_{name}" for name in self.study.filter_columns]
         )
@@ -127,21 +128,15 @@ class _Linker:
             persons.select(["key", "mother", "father", "birth", "cohort"]),
         )
         keep(self.folder, f"tmp-histories-{partition}", histories)
+        member = values(persons, "cohort")
         if self.further:
-            keep(
-                self.folder,
-                f"tmp-outside-{partition}",
-                persons.select(_OF_EVERYONE).filter(~values(persons, "cohort")),
-            )
-        has_parent = (values(persons, "mother") != 0) | (values(persons, "father") != 0)
-        children = persons.filter(has_parent | values(persons, "cohort"))
-        scatter(
-            self.folder,
-            f"tmp-to-mother-{partition}",
-            children,
-            by_parent(children, "mother"),
-            self.partitions,
+            outside = take(persons.select(_OF_EVERYONE), np.flatnonzero(~member))
+            keep(self.folder, f"tmp-outside-{partition}", outside)
+        children = np.flatnonzero(
+            (values(persons, "mother") != 0) | (values(persons, "father") != 0) | member
         )
+        mothers = by_parent(take(persons.select(["key", "mother"]), children), "mother")
+        scatter_rows(self.folder, f"tmp-to-mother-{partition}", persons, children, mothers, self.partitions)
 
         linked = np.zeros((2, len(self.read.piece_names)), dtype=np.int64)
         if self.read.samples:
@@ -162,7 +157,9 @@ class _Linker:
         children = pedigree.mark_multiple_births(self._children("mother", partition))
         largest = pedigree.largest_family(children, "mother", limit, audit)
         children = self._with_parent(children, "mother", partition, audit)
-        keep(self.folder, f"tmp-mothers-{partition}", children.select(["mother"]))
+        mother = values(children, "mother")
+        mothers = pa.table({"mother": mother.take(np.flatnonzero(run_starts(mother)))})
+        keep(self.folder, f"tmp-mothers-{partition}", mothers)
         scatter(
             self.folder,
             f"tmp-to-father-{partition}",
@@ -180,7 +177,7 @@ class _Linker:
         pedigree.check_both_roles(children, mothers, audit)
         children = self._with_parent(children, "father", partition, audit)
         if not self.further and study.cohort.relatives == "cohort":
-            children = children.filter(values(children, "cohort"))
+            children = take(children, np.flatnonzero(values(children, "cohort")))
         children = with_columns(covariates.derive(children, study), born=values(children, "birth") != NEVER)
         usual = [
             *_OF_EVERYONE,
@@ -192,7 +189,7 @@ class _Linker:
             name: self.seating.give(found, people, usual, partition) for name, found in self.groupings.items()
         }
         members = children.select(usual)
-        members = members if people.cohort.all() else members.filter(people.cohort)
+        members = members if people.cohort.all() else take(members, np.flatnonzero(people.cohort))
         if any("named" in kinds for kinds in seats.values()):
             scatter(self.folder, f"tmp-members-{partition}", members, values(members, "key"), self.partitions)
         for role in ("mother", "father"):
@@ -204,22 +201,23 @@ class _Linker:
         """Returns the most rows that name one id, by grouping."""
         members = gather(self.folder, [f"tmp-members-{part}" for part in range(self.partitions)], partition)
         outside = gather(self.folder, [f"tmp-outside-{partition}"], 0)
-        people = pa.concat_tables([members, outside], promote_options="default")
-        people = people.take(np.argsort(values(people, "key")))
+        people = pa.concat_tables([members, outside], promote_options="default").combine_chunks()
         # Someone outside the cohort is never the person, so needs no covariates, only no gaps in them.
         gapless = [name for name in people.column_names if people[name].type in (pa.int8(), pa.bool_())]
         people = with_columns(
             people, **{n: people[n].fill_null(pa.scalar(0).cast(people[n].type)) for n in gapless}
         )
-        return {
-            name: int(self.seating.fill(self.groupings[name], people, partition).max(initial=0))
-            for name in asking
-        }
+        index = Index(values(people, "key"))
+        return {name: self.seating.fill(self.groupings[name], people, index, partition) for name in asking}
 
-    def by_group(self, name: str, kinds: list[str], partition: int) -> _Part:
-        audit, members = Audit(), self.seating.members(name, kinds, partition)
-        largest = pedigree.largest_family(members, "group", self.study.registry.max_family_size, audit)
-        return self._report(name, partition, audit, largest=largest)
+    def by_group(self, seats: dict[str, list[str]], partition: int) -> dict[str, _Part]:
+        parts, limit = {}, self.study.registry.max_family_size
+        for name, kinds in seats.items():
+            audit, groups = Audit(), self.seating.members(name, kinds, partition, only=["group"])
+            if (largest := pedigree.largest_size(values(groups, "group"))) > limit:
+                pedigree.largest_family(self.seating.members(name, kinds, partition), "group", limit, audit)
+            parts[name] = self._report(name, partition, audit, largest=largest)
+        return parts
 
 
 def _conflict(counts: dict[str, int], columns: dict[str, list[str]], study: Study) -> str:
@@ -279,11 +277,14 @@ def _link(run: Run, folder: Folder) -> Linked:
     for name, work in (("mother", linker.by_mother), ("father", linker.by_father)):
         parts[name] = run.tasks.map(work, partitions)
         check_size(name, (part.largest for part in parts[name]))
+        folder.clear(f"tmp-to-{name}-")  # at once, so that the next pass can use their room
     seats = parts["father"][0].seats
     asking = [name for name, kinds in seats.items() if "named" in kinds]
     most_asked = run.tasks.map(partial(linker.by_name, asking), partitions) if asking else []
-    for name in (name for name in seats if name not in parts):
-        parts[name] = run.tasks.map(partial(linker.by_group, name, seats[name]), partitions)
+    others = {name: kinds for name, kinds in seats.items() if name not in parts}
+    grouped = run.tasks.map(partial(linker.by_group, others), partitions) if others else []
+    for name in others:
+        parts[name] = [found[name] for found in grouped]
         check_size(name, (part.largest for part in parts[name]))
         if name in asking:
             check_size(name, (asked[name] for asked in most_asked), None)

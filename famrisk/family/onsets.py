@@ -4,6 +4,7 @@ A person carries their onsets as one list, so a thousand rare outcomes cost litt
 """
 
 import re
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from famrisk.columns import find, pick, run_starts, values, with_columns
+from famrisk.columns import distinct, find, pick, run_starts, take, values, whole, with_columns
 from famrisk.dates import NEVER, birthday, day_number, years
 from famrisk.registry.audit import Audit
 from famrisk.study.outcomes import Numbered
@@ -20,6 +21,8 @@ from famrisk.study.settings import Study
 _DAY_BITS = 20
 _DAY_ZERO = 2**19  # so that days before 1970 are positive too
 _CODE_LENGTH, _DIGITS = 8, 5  # of a code that is shown: a longer one may be an id in the wrong column
+_LONG_NUMBER = re.compile(r"\d{6}")
+_SLICE = 500_000  # diagnoses worked on at once, which takes about 300 bytes for each
 
 CodeUse = dict[tuple[int, str], tuple[int, int, int]]  # by definition and code: rows, first and last year
 
@@ -32,7 +35,7 @@ class Cases:
 
     @cached_property
     def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
-        lists = self._people["onsets"].combine_chunks()
+        lists = whole(self._people["onsets"])
         packed = lists.flatten().to_numpy()
         order = np.argsort(packed)
         return packed[order], pc.list_parent_indices(lists).to_numpy()[order]
@@ -40,7 +43,9 @@ class Cases:
     def of(self, definition: int) -> tuple[np.ndarray, np.ndarray]:
         """The positions of those with an onset by this definition, and their days."""
         packed, person = self._sorted
-        own = slice(*np.searchsorted(packed, [definition << _DAY_BITS, (definition + 1) << _DAY_BITS]))
+        own = slice(
+            packed.searchsorted(definition << _DAY_BITS), packed.searchsorted((definition + 1) << _DAY_BITS)
+        )
         return person[own], ((packed[own] & (2**_DAY_BITS - 1)) - _DAY_ZERO).astype(np.int32)
 
     def days(self, definition: int) -> np.ndarray:
@@ -74,7 +79,7 @@ class _Matches(NamedTuple):
 
 def _passing(diagnoses: pa.Table, day: np.ndarray, numbered: Numbered) -> _Matches:
     """The reader has matched the codes. Dates and filters can be judged only once tables are joined."""
-    lists = diagnoses["rules"].combine_chunks()
+    lists = whole(diagnoses["rules"])
     row, rule = pc.list_parent_indices(lists).to_numpy(), lists.flatten().to_numpy()
     since = np.array([day_number(one.since) if one.since else -NEVER for one in numbered.rules])
     until = np.array([day_number(one.to) if one.to else NEVER for one in numbered.rules])
@@ -82,7 +87,7 @@ def _passing(diagnoses: pa.Table, day: np.ndarray, numbered: Numbered) -> _Match
     for name in diagnoses.column_names:
         if name.startswith("passes_"):
             passes &= (rule != int(name.split("_")[1])) | values(diagnoses, name, True)[row]
-    codes = diagnoses["codes"].combine_chunks().flatten()
+    codes = whole(diagnoses["codes"]).flatten()
     return _Matches(row[passes], np.array(numbered.owners)[rule[passes]], codes.filter(passes))
 
 
@@ -91,26 +96,39 @@ def _nth_dates(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each person's `min_records`-th distinct date by each definition: the people in order, and it packed."""
     bits = _DAY_BITS + len(numbered.definitions).bit_length()
-    distinct = np.unique((person.astype(np.int64) << bits) + (definition << _DAY_BITS) + day + _DAY_ZERO)
-    place = np.arange(len(distinct))
-    rank = place - np.maximum.accumulate(np.where(run_starts(distinct >> _DAY_BITS), place, 0))
+    dates = distinct((person.astype(np.int64) << bits) + (definition << _DAY_BITS) + day + _DAY_ZERO)
+    firsts = np.flatnonzero(run_starts(dates >> _DAY_BITS))
     needed = np.array([one.min_records for one in numbered.definitions])
-    chosen = distinct[rank + 1 == needed[(distinct & (2**bits - 1)) >> _DAY_BITS]]
+    nth = firsts + needed[(dates[firsts] & (2**bits - 1)) >> _DAY_BITS] - 1
+    chosen = dates[nth[nth < np.append(firsts[1:], len(dates))]]
     return chosen >> bits, chosen & (2**bits - 1)
 
 
 def _as_lists(person: np.ndarray, packed: np.ndarray, people: int) -> pa.Array:
-    return pa.ListArray.from_arrays(np.searchsorted(person, np.arange(people + 1)).astype(np.int32), packed)
+    ends = np.bincount(person + 1, minlength=people + 1).cumsum()
+    return pa.ListArray.from_arrays(ends.astype(np.int32), packed)
 
 
 def _code_use(matches: _Matches, day: np.ndarray) -> CodeUse:
-    table = pa.table({**matches._asdict(), "year": years(day[matches.row])}).filter(day[matches.row] != NEVER)
-    totals = [("row", "count_distinct"), ("year", "min"), ("year", "max")]
+    dated = np.flatnonzero(day[matches.row] != NEVER)
+    row, codes = matches.row[dated], matches.code.dictionary_encode()
+    names = codes.dictionary.to_pylist()
+    lines = pa.array((matches.definition * len(names) + codes.indices.to_numpy())[dated]).dictionary_encode()
+    line, count = lines.indices.to_numpy().astype(np.int64), len(lines.dictionary)
+    rows = np.bincount(distinct((line << 32) + row) >> 32, minlength=count)
+    first, last = np.full(count, NEVER, day.dtype), np.full(count, -NEVER, day.dtype)
+    np.minimum.at(first, line, day[row])
+    np.maximum.at(last, line, day[row])
+    keys = ((key // len(names), names[key % len(names)]) for key in lines.dictionary.to_pylist())
+    uses = zip(rows.tolist(), years(first).tolist(), years(last).tolist(), strict=True)
+    return dict(zip(keys, uses, strict=True))
+
+
+def _shortened(uses: CodeUse) -> CodeUse:
     found: CodeUse = {}
-    for line in table.group_by(["definition", "code"], use_threads=False).aggregate(totals).to_pylist():
-        length = _DIGITS if re.match(r"\d{6}", line["code"]) else _CODE_LENGTH
-        code = line["code"][:length] + ("…" if len(line["code"]) > length else "")
-        add_code_use(found, {(line["definition"], code): tuple(line[f"{a}_{b}"] for a, b in totals)})
+    for (definition, code), use in uses.items():
+        length = _DIGITS if _LONG_NUMBER.match(code) else _CODE_LENGTH
+        add_code_use(found, {(definition, code[:length] + ("…" if len(code) > length else "")): use})
     return found
 
 
@@ -149,8 +167,7 @@ def _count_cases(persons: pa.Table, study: Study, audit: Audit) -> None:
         audit.count(f"outcome {number}:before_start", counted & (day <= start[person]))
 
 
-def add_onsets(persons: pa.Table, diagnoses: pa.Table, study: Study, audit: Audit) -> Diagnosed:
-    """`persons` is in order of key. Everyone with a birth date gets their onsets, in the cohort or not."""
+def _diagnosed(persons: pa.Table, diagnoses: pa.Table, study: Study, audit: Audit) -> Diagnosed:
     numbered, found = study.numbered, find(values(persons, "key"), values(diagnoses, "key"))
     person, known = found
     birth, end, earliest = (
@@ -184,6 +201,31 @@ def add_onsets(persons: pa.Table, diagnoses: pa.Table, study: Study, audit: Audi
         if (bad & member & in_life).any():
             audit.count(f"diagnoses:{reason}", bad & member & in_life)
     audit.count("diagnoses_used", member & in_life & old)
-    _count_cases(persons, study, audit)
     of_parents = old_enough & (definition >= numbered.onsets) & (day[row] != NEVER)
     return Diagnosed(persons, _histories(diagnoses, matches, of_parents, study), _code_use(matches, day))
+
+
+def _slices(persons: pa.Table, diagnoses: pa.Table) -> Iterator[tuple[pa.Table, pa.Table]]:
+    """Runs of people, each with the diagnoses of its range of keys."""
+    count = min(-(-len(diagnoses) // _SLICE), len(persons))
+    if count <= 1:
+        yield persons, diagnoses
+        return
+    starts, key = np.arange(count + 1) * len(persons) // count, values(diagnoses, "key")
+    run = np.zeros(len(key), np.int16)
+    for first in values(persons, "key")[starts[1:-1]]:
+        run += key >= first
+    for number in range(count):
+        yield persons[starts[number] : starts[number + 1]], take(diagnoses, np.flatnonzero(run == number))
+
+
+def add_onsets(persons: pa.Table, diagnoses: pa.Table, study: Study, audit: Audit) -> Diagnosed:
+    """`persons` is in order of key. Everyone with a birth date gets their onsets, in the cohort or not."""
+    parts = [_diagnosed(*both, study, audit) for both in _slices(persons, diagnoses)]
+    onsets = pa.concat_arrays([whole(part.persons["onsets"]) for part in parts])
+    persons = with_columns(persons, onsets=onsets)
+    _count_cases(persons, study, audit)
+    uses: CodeUse = {}
+    for part in parts:
+        add_code_use(uses, part.code_use)
+    return Diagnosed(persons, pa.concat_tables(part.histories for part in parts), _shortened(uses))

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from famrisk.columns import find, order_by, pick, run_sizes, run_starts, values, with_columns
+from famrisk.columns import find, order_by, pick, run_starts, take, values, with_columns
 from famrisk.dates import NEVER
 from famrisk.family.groupings import couple_keys
 from famrisk.registry.audit import Audit
@@ -15,7 +15,7 @@ def mark_multiple_births(children: pa.Table) -> pa.Table:
     """Add `multiple`, and sort by mother. All of a mother's children must be here."""
     birth = np.where(values(children, "may_be_twin"), values(children, "birth"), NEVER)
     order = order_by(values(children, "mother"), birth, values(children, "key"))
-    children, birth = children.take(order), birth[order]
+    children, birth = take(children, order), birth[order]
     mother = values(children, "mother")
     together = (
         ~run_starts(mother)[1:]
@@ -29,13 +29,23 @@ def mark_multiple_births(children: pa.Table) -> pa.Table:
     return with_columns(children, multiple=multiple)
 
 
+def _families(group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The known values, and how many rows share each."""
+    ordered = np.sort(group)
+    starts = np.flatnonzero(run_starts(ordered))
+    known = ordered[starts] != 0
+    return ordered[starts][known], np.diff(starts, append=len(group))[known]
+
+
+def largest_size(group: np.ndarray) -> int:
+    return int(_families(group)[1].max(initial=0))
+
+
 def largest_family(table: pa.Table, column: str, limit: int, audit: Audit) -> int:
     """The most rows that share a known value of `column`. Families above the limit are a problem."""
     group = values(table, column)
-    ordered = np.sort(group[group != 0])
-    sizes = run_sizes(ordered)
-    oversized = ordered[run_starts(ordered)][sizes > limit]
-    if len(oversized):
+    families, sizes = _families(group)
+    if len(oversized := families[sizes > limit]):
         shown = table.select([name for name in table.column_names if name in IDENTITY])
         audit.check("oversized_family", shown, np.isin(group, oversized), prefix="rows")
     return int(sizes.max(initial=0))

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from famrisk.columns import find, order_by, run_sizes, run_starts, values, with_columns
+from famrisk.columns import Index, run_sizes, run_starts, values
 from famrisk.dates import NEVER
 from famrisk.family.groupings import FATHER, ROLES, Grouping, Lineage, Seats
-from famrisk.files.exchange import gather, keep, scatter
+from famrisk.files.exchange import gather, scatter, scatter_rows
 from famrisk.files.store import Folder
 from famrisk.hashing import mix_pair
 
@@ -44,40 +44,39 @@ class Seating:
         seats, kinds = list(grouping.seats(people)), []
         if own := [one for one in seats if one.who == "key"]:
             rows, columns = _seated(own)
-            table = with_columns(people.table.select([*usual, *grouping.columns]).take(rows), **columns)
-            name = f"{grouping.name}-own-{partition}"
-            if grouping is FATHER:  # they were linked to their fathers last, and so are in place
-                keep(self.folder, name, table)
-            else:
-                scatter(self.folder, name, table, columns["group"], self.partitions)
+            table, name = people.table.select([*usual, *grouping.columns]), f"{grouping.name}-own-{partition}"
+            # They were linked to their fathers last, and so are in place for that grouping.
+            partitions = 1 if grouping is FATHER else self.partitions
+            scatter_rows(self.folder, name, table, rows, columns["group"], partitions, columns)
             kinds.append("own")
         if named := [one for one in seats if one.who != "key"]:
-            keys = np.concatenate([people[one.who][one.rows] for one in named])
+            keys = np.concatenate([people[one.who].take(np.flatnonzero(one.rows)) for one in named])
             asked = pa.table({"key": keys, **_seated(named)[1]})
             scatter(self.folder, f"tmp-asked-{grouping.name}-{partition}", asked, keys, self.partitions)
             kinds.append("named")
         return kinds
 
-    def fill(self, grouping: Grouping, people: pa.Table, partition: int) -> np.ndarray:
-        """Seat those of `people`, in order of key, who were asked for. Returns how often each id was."""
+    def fill(self, grouping: Grouping, people: pa.Table, index: Index, partition: int) -> int:
+        """Seat those of `people` who were asked for, once in each group. Returns the most asks for one id."""
         asked = gather(self.folder, self._parts(f"tmp-asked-{grouping.name}"), partition)
-        key = values(asked, "key")
-        since = values(asked, "since") if "since" in asked.column_names else np.zeros(len(key), np.int32)
-        asked = asked.take(order_by(mix_pair(key, values(asked, "group")), since, key))
-        first = run_starts(values(asked, "key")) | run_starts(values(asked, "group"))
-        position, there = find(values(people, "key"), values(asked, "key"))
-        there[there] = values(people, "birth")[position[there]] != NEVER
-        asked = asked.filter(first & there)
-        columns = {name: asked[name] for name in asked.column_names if name != "key"}
-        seated = with_columns(people.take(position[first & there]), **columns)
-        scatter(
-            self.folder, f"{grouping.name}-named-{partition}", seated, values(asked, "group"), self.partitions
-        )
-        return run_sizes(np.sort(key))
+        key, group = values(asked, "key"), values(asked, "group")
+        order = np.argsort(mix_pair(key, group))
+        starts = np.flatnonzero(run_starts(key.take(order)) | run_starts(group.take(order)))
+        position, there = index.find(key.take(order.take(starts)))
+        found = np.flatnonzero(there)
+        found = found[values(people, "birth").take(position[found]) != NEVER]
+        first = order.take(starts[found])
+        columns = {name: values(asked, name).take(first) for name in asked.column_names if name != "key"}
+        if "since" in columns:
+            columns["since"] = np.minimum.reduceat(values(asked, "since").take(order), starts)[found]
+        name = f"{grouping.name}-named-{partition}"
+        scatter_rows(self.folder, name, people, position[found], columns["group"], self.partitions, columns)
+        return int(run_sizes(np.sort(key)).max(initial=0))
 
-    def members(self, grouping: str, kinds: Sequence[str], partition: int) -> pa.Table:
+    def members(
+        self, grouping: str, kinds: Sequence[str], partition: int, only: Sequence[str] = ()
+    ) -> pa.Table:
         if grouping == FATHER.name:
-            return gather(self.folder, [f"{grouping}-own-{partition}"], 0)
-        return gather(
-            self.folder, [name for kind in kinds for name in self._parts(f"{grouping}-{kind}")], partition
-        )
+            return gather(self.folder, [f"{grouping}-own-{partition}"], 0, only)
+        names = [name for kind in kinds for name in self._parts(f"{grouping}-{kind}")]
+        return gather(self.folder, names, partition, only)

@@ -14,7 +14,8 @@ class Audit:
     problems: dict[str, pa.Table] = field(default_factory=dict)
 
     def count(self, name: str, rows: np.ndarray | np.integer | int) -> None:
-        self.counts[name] = self.counts.get(name, 0) + int(np.sum(rows))
+        flags = isinstance(rows, np.ndarray) and rows.dtype == bool
+        self.counts[name] = self.counts.get(name, 0) + int(np.count_nonzero(rows) if flags else np.sum(rows))
 
     def keep(self, name: str, rows: pa.Table) -> None:
         if len(rows):

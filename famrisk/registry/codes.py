@@ -17,6 +17,7 @@ from famrisk.study.outcomes import Rule, bare_code, code_range
 _IGNORED = r"[\s.,\x{00a0}]"
 _NEXT_CODE = r"([0-9A-Z*†+])[\s,;/|*†+]+([A-Z]{1,2}\d\d)|([0-9A-Z])[\s;/|]+(\d{3})"
 _CODE = r"[A-Z]{0,4}(?:\d\d|(?<=[A-Z])\d)[0-9A-Z.]*[*†+]?"
+_DANISH = re.compile(r"D[A-Z]\d")
 _LEADING_CODES = re.compile(rf"\W*({_CODE}(?:[\s,;/|]+(?=[A-Z]+\d\d|\d{{3}}){_CODE})*)")
 
 
@@ -112,7 +113,7 @@ class Matcher:
         return sorted(found)
 
     def _check_no_d(self, levels: Column, level: np.ndarray, code: np.ndarray, codes: list[str]) -> None:
-        if danish := [place for place, text in enumerate(codes) if re.match(r"D[A-Z]\d", text)]:
+        if danish := [place for place, text in enumerate(codes) if _DANISH.match(text)]:
             spelled = [codes[place] for place in danish]
             hidden = set(self._matches([text[1:] for text in spelled], set())) - set(
                 self._matches(spelled, set())

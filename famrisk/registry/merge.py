@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from famrisk.columns import find, run_starts, values, with_columns
+from famrisk.columns import distinct, find, run_starts, take, values, with_columns
 from famrisk.dates import NEVER
 from famrisk.registry.audit import Audit
 
@@ -20,7 +20,7 @@ _LISTED_REPEATS = 10_000  # in a partition; ten snapshots of a country repeat te
 
 def _differing(person: np.ndarray, value: np.ndarray) -> np.ndarray:
     """The people, who are in order, that have more than one value."""
-    return np.unique(person[1:][(person[1:] == person[:-1]) & (value[1:] != value[:-1])])
+    return distinct(person[1:][(person[1:] == person[:-1]) & (value[1:] != value[:-1])])
 
 
 def _comparable(rows: pa.Table, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +113,8 @@ class _Merger:
 
 
 def _sorted(table: pa.Table) -> pa.Table:
-    return table.take(np.argsort(values(table, "key")))
+    key = values(table, "key")
+    return table if (key[1:] > key[:-1]).all() else take(table, np.argsort(key))
 
 
 def of_known_people(table: pa.Table, keys: np.ndarray, place: str, audit: Audit) -> pa.Table:

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from famrisk.columns import find, values, with_columns
+from famrisk.columns import distinct, find, values, with_columns
 from famrisk.dates import NEVER
 from famrisk.registry.audit import Audit
 from famrisk.registry.merge import after_birth, of_known_people
@@ -24,7 +24,7 @@ def add_moves(persons: pa.Table, moves: pa.Table, audit: Audit) -> pa.Table:
     arrival[person[departure[person] < arrival[person]]] = NEVER  # a return
 
     followed = day == np.where(arrives, arrival[person], departure[person])
-    used = len(np.unique(2 * person[followed] + arrives[followed]))
+    used = len(distinct(2 * person[followed] + arrives[followed]))
     audit.count("migrations:later_move", len(moves) - used)
     dates = {"immigration": arrival, "emigration": departure}
     return with_columns(persons, **{name: pa.array(days, mask=days == NEVER) for name, days in dates.items()})
