@@ -1,39 +1,91 @@
-"""Ten times Sweden against Sweden, with 100 replicates and workers capped at 4 GB. Needs 25 GB of disk.
+"""Ten times Sweden against Sweden, with 100 replicates and workers capped at 4 GB. Needs 15 GB of disk.
 
 python -m benchmarks.scale
 """
 
+import math
 import shutil
+from pathlib import Path
+from typing import Any
 
-from benchmarks.common import registry, setting, warm_up, watched_run
+import pyarrow.compute as pc
+import pyarrow.dataset as ds
+
+from benchmarks.common import Watched, registry, setting, warm_up, watched_run
+from famrisk.analyses.study import load_study
+
+_MOST_ERRORS = 4  # that the two sizes' estimates may differ by
+_PAIRS_TOLERANCE = 0.02  # of the pairs for each child, beyond chance
+
+
+def check_counts(study: Path, children: int, results: Any) -> None:
+    """The flow against the simulator's files, counted without famrisk."""
+    persons, diagnoses = (ds.dataset(study.parent / f"{name}.parquet") for name in ("persons", "diagnoses"))
+    cohort, born, code = load_study(study)[0].cohort, ds.field("birth_date"), ds.field("code")
+    member = (born >= cohort.born_from) & (born <= cohort.born_to)
+    cases = diagnoses.to_table(["id"], pc.starts_with(code, "F84") | pc.starts_with(code, "299"))["id"]
+    flow = results["flow"]
+    both = {
+        "persons": (flow["persons"]["rows_read"], persons.count_rows()),
+        "diagnoses": (flow["diagnoses"]["rows_read"], diagnoses.count_rows()),
+        "children": (flow["persons"]["cohort"], children),
+        "children without a father": (
+            flow["cohort"]["unknown_father"],
+            persons.count_rows(member & ds.field("father_id").is_null()),
+        ),
+        "cases": (flow["outcomes"][0]["diagnosed"], persons.count_rows(member & ds.field("id").isin(cases))),
+    }
+    for name, (found, expected) in both.items():
+        if found != expected:
+            raise SystemExit(f"The run counts {found:,} {name}, and the simulator wrote {expected:,}")
+
+
+def disagreement(small: Any, large: Any) -> float:
+    """The largest difference between the sizes' estimates, in standard errors. One model made both."""
+    for name, pairs in small["flow"]["pairs"]["relations"].items():
+        ratio = large["flow"]["pairs"]["relations"][name] / (10 * pairs)
+        if not abs(ratio - 1) < _PAIRS_TOLERANCE + 15 / math.sqrt(pairs):  # a family's pairs come together
+            raise SystemExit(f"The larger run has {10 * ratio:.2f} times the pairs of {name}")
+    worst = max(
+        abs(math.log(one["rr"] / other["rr"])) / math.hypot(one["robust_se"], other["robust_se"])
+        for one, other in zip(small["recurrence"], large["recurrence"], strict=True)
+        if one["status"] == "ok"
+    )
+    if not worst < _MOST_ERRORS:
+        raise SystemExit(f"The two sizes' estimates differ by {worst:.1f} standard errors")
+    return worst
+
+
+def measured(folder: Path, children: int) -> Watched:
+    study = registry(
+        folder, children, replicates='replicates = 100\nseed = 1\n[cluster]\nmemory = "4GB"', seed=""
+    )
+    run = watched_run(study, folder / "run")
+    print(
+        f"{children:,} children: {run.seconds:.1f} s, peak {run.peak_gb:.2f} GB, "
+        f"largest process {run.largest_gb:.2f} GB"
+    )
+    for stage in run.results["provenance"]["stages"]:
+        files = [path.stat().st_size for path in folder.glob(f"run/work/{stage['name']}-*/*")]
+        print(
+            f"  {stage['name']}: {stage['seconds']:.1f} s, {stage['tasks']:,} tasks, "
+            f"{len(files):,} files, {sum(files) / 1e9:.2f} GB kept",
+            flush=True,
+        )
+    check_counts(study, children, run.results)
+    shutil.rmtree(folder)
+    return run
 
 
 def main() -> None:
     with setting(__doc__) as (folder, children):
         warm_up(folder)
-        seconds = []
-        for size in (children, 10 * children):
-            study = registry(
-                folder / str(size),
-                size,
-                replicates='replicates = 100\nseed = 1\n[cluster]\nmemory = "4GB"',
-                seed="",
-            )
-            run = watched_run(study, study.parent / "run")
-            print(
-                f"{size:,} children: {run.seconds:.1f} s, peak {run.peak_gb:.2f} GB, "
-                f"largest process {run.largest_gb:.2f} GB"
-            )
-            for stage in run.results["provenance"]["stages"]:
-                files = [path.stat().st_size for path in study.parent.glob(f"run/work/{stage['name']}-*/*")]
-                print(
-                    f"  {stage['name']}: {stage['seconds']:.1f} s, {stage['tasks']:,} tasks, "
-                    f"{len(files):,} files, {sum(files) / 1e9:.2f} GB kept",
-                    flush=True,
-                )
-            seconds.append(run.seconds)
-            shutil.rmtree(study.parent)
-        print(f"ten times the data takes {seconds[1] / seconds[0]:.1f} times as long")
+        small, large = (measured(folder / str(size), size) for size in (children, 10 * children))
+    worst = disagreement(small.results, large.results)
+    print(f"the counts are the simulator's, and the estimates agree to {worst:.1f} standard errors")
+    print(f"ten times the data takes {large.seconds / small.seconds:.1f} times as long")
+    for name, seconds in small.stages.items():
+        print(f"  {name}: {large.stages[name] / seconds:.1f} times")
 
 
 if __name__ == "__main__":

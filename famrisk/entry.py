@@ -12,6 +12,7 @@ from famrisk.analyses.family_history.dataset import history_steps
 from famrisk.analyses.findings import Caution, Findings, Provenance
 from famrisk.analyses.flow.compute import on_the_registry
 from famrisk.analyses.flow.result import FlowResult
+from famrisk.analyses.forecast import Forecaster
 from famrisk.analyses.recurrence.summary import summary_markdown
 from famrisk.analyses.study import load_study
 from famrisk.family.linking import link
@@ -28,7 +29,7 @@ from famrisk.results import FORMAT, Results, load_results
 from famrisk.runtime import prefect_server
 from famrisk.runtime.context import Run, clear_checkpoints
 from famrisk.runtime.failures import outcome_of, value_of
-from famrisk.runtime.runner import Step, Where, claimed, on_cluster, run_directly
+from famrisk.runtime.runner import Step, Where, claimed, on_cluster, run_directly, stage_names
 from famrisk.runtime.tasks import Tasks
 from famrisk.study.settings import Study
 
@@ -93,6 +94,7 @@ def run_study(study: Place, out: Place, where: Where, prefect: bool | prefect_se
             server.open()  # while Dask starts
         stack.enter_context(on_cluster(run, where))
         work = [*steps(run.study), ("report", report)]
+        run.after_stage = Forecaster(run, stage_names(work))
         if server:
             from famrisk.runtime.prefect_flow import run_as_flow
 

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from famrisk.columns import taken, whole
-from famrisk.files.packing import packed, unpacked
+from famrisk.files.narrow_types import packed, unpacked
 from famrisk.files.store import MARK, Folder
 from famrisk.hashing import mix
 

@@ -43,6 +43,8 @@ class Run:
     reused: dict[Folder, bool] = field(default_factory=dict)  # by checkpoint
     new_replicates: list[int] = field(default_factory=list)  # of each bootstrap in the current stage
     stages: list[StageRecord] = field(default_factory=list)
+    count_workers: Callable[[], int] = lambda: 1
+    after_stage: Callable[[str], None] = lambda name: None
 
     def of(self, step: Callable[["Run"], Value]) -> Value:
         """What an earlier step returned."""

@@ -75,6 +75,7 @@ def on_cluster(run: Run, where: Where) -> Iterator[None]:
         try:
             wait = wait_seconds(settings)
             run.tasks = DaskTasks(client, run.work, run.files, wait, run.tasks.progress, run.study)
+            run.count_workers = lambda: sum(client.nthreads().values())
             yield
         finally:
             outcome_of(run.work.clear, "visible-")
@@ -104,6 +105,7 @@ def attempt(run: Run, name: str, steps: Sequence[Step]) -> None:
     run.stages.append(record)
     said = "reused its checkpoint" if record.reused else f"done in {record.seconds:.1f} s"
     run.tasks.progress.say(f"{name}: {said}")
+    outcome_of(run.after_stage, name)  # it only informs; the next stage meets the same fault, and reports it
 
 
 def run_directly(run: Run, steps: Sequence[Step]) -> None:
