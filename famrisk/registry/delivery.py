@@ -129,6 +129,11 @@ def _join_contacts(folder: Folder, partitions: int, job: tuple[int, list[str], l
     return _Part([scatter(folder, name, joined, values(joined, "key"), partitions)], audit.counts)
 
 
+def _no_diagnoses(folder: Folder, partitions: int) -> str:
+    """A task, since Arrow imports pandas with its first array, and the driver has no other use for that."""
+    return scatter(folder, "diagnoses-none", _DIAGNOSIS.empty_table(), np.zeros(0, np.int64), partitions)
+
+
 def _partitions(person_rows: int) -> int:
     """From the data alone, so that sums are added in one order on any cluster. Even, for two workers."""
     count = max(
@@ -191,7 +196,7 @@ def _read(run: Run, folder: Folder, inputs: list[InputFile]) -> Delivery:
         )
     for prefix in ("contacts-", "codes-"):
         folder.clear(prefix)
-    nothing = scatter(folder, "diagnoses-none", _DIAGNOSIS.empty_table(), np.zeros(0, np.int64), partitions)
+    nothing = run.tasks.one(partial(_no_diagnoses, folder), partitions)
     emptied, unseen = [], []
     for table in plan.tables:
         parts = of(table.rules.place)

@@ -32,10 +32,9 @@ class _ScriptlessNanny(Nanny):
 
     async def instantiate(self) -> Any:
         if not _ScriptlessNanny._starting:
-            _ScriptlessNanny._script, sys.modules["__main__"] = (
-                sys.modules["__main__"],
-                types.ModuleType("__main__"),
-            )
+            stand_in = types.ModuleType("__main__")
+            stand_in.__spec__ = worker_start.__spec__  # which the worker then runs first
+            _ScriptlessNanny._script, sys.modules["__main__"] = sys.modules["__main__"], stand_in
         _ScriptlessNanny._starting += 1
         try:
             return await super().instantiate()

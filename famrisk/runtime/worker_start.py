@@ -1,4 +1,4 @@
-"""What a local worker does as it starts: Dask calls `dask_setup`."""
+"""What a local worker does as it starts: it runs this in place of a script, and Dask calls `dask_setup`."""
 
 import signal
 from typing import Any
@@ -16,6 +16,9 @@ ENVIRONMENT = {
 
 
 def dask_setup(worker: Any) -> None:
-    collect_less_often()
     # Ctrl-C reaches every process of the terminal; the driver answers it, and stops the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+if __name__ == "__mp_main__":  # before Dask's imports
+    collect_less_often()
