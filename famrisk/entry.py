@@ -1,9 +1,8 @@
 """The ways in: run a study, check its inputs, write its pairs, or rebuild its report."""
 
 import contextlib
-import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from famrisk.analyses import checker, export
@@ -17,9 +16,11 @@ from famrisk.analyses.study import load_study
 from famrisk.family.linking import link
 from famrisk.family.pair_dataset import export_pairs
 from famrisk.files.places import Place
-from famrisk.files.publish import publish, refuse_foreign
+from famrisk.files.publish import RESULTS, publish, refuse_foreign
+from famrisk.files.results_text import results_text
 from famrisk.files.store import Folder
 from famrisk.plain import plain
+from famrisk.records import Record
 from famrisk.registry import problems
 from famrisk.registry.delivery import read
 from famrisk.registry.plan import list_files
@@ -33,6 +34,7 @@ from famrisk.runtime.tasks import Tasks
 from famrisk.study.settings import Study
 
 _LINKED: list[Step] = [("read", read), ("link", link)]
+_MOST_INDENTED = 10  # outcomes in a results.json
 
 
 @contextlib.contextmanager
@@ -48,24 +50,52 @@ def steps(study: Study) -> list[Step]:
     return _LINKED + [step for analysis in analyses().values() for step in analysis.steps(study)]
 
 
-def assemble(run: Run) -> Results:
-    fields: dict[str, Any] = {"format": FORMAT, "provenance": Provenance.of(run).without()}
-    warnings = []
+def _as_fields(result: Record, spent: bool) -> dict[str, Any]:
+    """If the record is `spent`, its long lists are emptied as they are copied, so that none is held twice."""
+    fields = {}
+    for name in (name for name in type(result).model_fields if name in result.model_fields_set):
+        entries = getattr(result, name)
+        if spent and isinstance(entries, list) and entries and isinstance(entries[0], Record):
+            fields[name] = [plain(entries.pop().without()) for _ in range(len(entries))][::-1]
+        else:
+            fields |= plain(result.only(name))
+    return fields
+
+
+def assemble(run: Run, last: bool = False) -> Results:
+    """If that is the `last` use of the steps' values, they are let go."""
+    results = Results({"format": FORMAT, "provenance": Provenance.of(run).without()})
+    parts = [analysis.result(run) for analysis in analyses().values()]
+    if last:
+        run.values.clear()
+    for result, _ in parts:
+        results.update(_as_fields(result, last))
+    results["warnings"] = [plain(warning.without()) for _, found in parts for warning in found]
+    findings = Findings(results)
     for analysis in analyses().values():
-        result, found = analysis.result(run)
-        fields |= result.without()
-        warnings += [warning.without() for warning in found]
-    return Results(fields | {"warnings": warnings})
+        results.update(_as_fields(analysis.summary(findings), last) if analysis.summary else {})
+    return results
 
 
-def _publish(out: Folder, work: Folder, found: Findings, results: bytes | None) -> None:
+def _publish(out: Folder, work: Folder, found: Findings, results: Iterable[bytes] | None) -> None:
     files = export.build_export(found)
-    publish(out, work, files, results, checker.checker_page(found, files))
+    page = checker.checker_page(found, files)
+    publish(out, work, files, results, page, export.checked(found).account_file if page else ())
+
+
+def _findings(run: Run) -> Findings:
+    """Made once: they serve a second try at the report, and the summaries after it."""
+    if _findings not in run.values:
+        results = assemble(run, last=True)
+        run.values |= {assemble: results, _findings: Findings(results, run.tasks)}
+    return run.values[_findings]
 
 
 def report(run: Run) -> Results:
-    results = assemble(run)
-    _publish(run.out, run.work, Findings(results), json.dumps(results, indent=1, allow_nan=False).encode())
+    found, results = _findings(run), run.of(assemble)
+    _publish(
+        run.out, run.work, found, results_text(results, indented=len(run.study.outcomes) <= _MOST_INDENTED)
+    )
     clear_checkpoints(run.work, keep=run.reused)
     return results
 
@@ -93,12 +123,10 @@ def run_study(study: Place, out: Place, where: Where, prefect: bool) -> Results:
         if server:
             from famrisk.runtime.prefect_flow import run_as_flow
 
-            run_as_flow(
-                run, work, os.fspath(study), server, lambda: summary_markdown(Findings(run.of(report)))
-            )
+            run_as_flow(run, work, os.fspath(study), server, lambda: summary_markdown(_findings(run)))
         else:
             run_directly(run, work)
-        found = Findings(run.of(report))
+        found = _findings(run)
         remarks = [remark for analysis in analyses().values() for remark in analysis.remarks(found)]
         _warn(run, found.of(FlowResult).notes, found.warnings + remarks)
         return run.of(report)
@@ -173,6 +201,7 @@ def write_pairs(study: Place, out: Place, where: Where, family_history: bool = F
 
 def rebuild_report(out: Place) -> None:
     folder = Folder.at(out)
-    load_results(out)  # so that a wrong path is an error before any folder is made
+    if not (folder.is_local and folder.exists(RESULTS) and folder.exists("work")):
+        load_results(out)  # so that a wrong path is an error before any folder is made
     with claimed(folder) as work:
         _publish(folder, work, Findings(load_results(out)), None)

@@ -17,6 +17,8 @@ FOLDERS = (
     "heritability_from_risks",
     "covariate_effects",
     "descriptive",
+    "overview",
+    "coaggregation",
     "plan",
     "pool",
     "ratio",

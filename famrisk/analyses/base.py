@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 
 from famrisk.analyses import modules
 from famrisk.analyses.findings import Caution, Findings
+from famrisk.analyses.passing_over import with_its_outcomes
 from famrisk.disclosure.gate import Gate
 from famrisk.disclosure.run_ledger import RunLedger
 from famrisk.records import Record
 from famrisk.render.about import About
 from famrisk.render.drawing import Sheet
 from famrisk.render.page import Section
-from famrisk.render.table import Columns, Table
+from famrisk.render.table import Column, Columns, Table, csv_only, label
 from famrisk.runtime.context import Run
 from famrisk.runtime.runner import Step
 from famrisk.study.settings import Study
@@ -30,6 +31,7 @@ class Priority(IntEnum):
     FITS = auto()
     GROUPS = auto()
     WARNINGS = auto()
+    SUMMARIES = auto()  # which show no count, and are made from the rows that have passed
 
 
 Earlier = TypeVar("Earlier", bound="Release")
@@ -56,6 +58,14 @@ class Release:
 
 Frames = Mapping[str, Callable[[Findings], Iterable[Mapping[str, Any]]]]
 Figures = Callable[[About, Mapping[str, Table], str], Iterable[tuple[str, Sheet]]]
+_SHARED: dict[str, Columns] = {
+    "warnings": (csv_only("outcome", "design", "relation", "model", "code", "text", "count"),),
+    "inputs": (label("File", "file", str), Column("SHA-256 begins", ("sha256",), str, "code")),
+}
+
+
+def _no_figures(about: About, tables: Mapping[str, Table], outcome: str) -> Iterable[tuple[str, Sheet]]:
+    return ()
 
 
 @dataclass(frozen=True)
@@ -67,11 +77,20 @@ class Analysis:
     tables: Mapping[str, Columns]  # the exported ones
     methods: Callable[[Study], Mapping[str, list[str]]]  # sentences, by paragraph
     sections: Sequence[Section] = field(default_factory=tuple)  # macros of the folder's page.html.j2
-    figures: Figures = lambda about, tables, outcome: ()
+    figures: Figures = _no_figures
     remarks: Callable[[Findings], list[Caution]] = lambda found: []  # warnings that its own fields hold
     terminal: Callable[[Findings], None] = lambda found: None
+    summary: Callable[[Findings], Record] | None = None  # further fields, made from those of all analyses
+
+    @property
+    def draws(self) -> bool:
+        return self.figures is not _no_figures
 
 
 @cache
 def analyses() -> dict[str, Analysis]:
-    return {folder: module.ANALYSIS for folder, module in modules("analysis").items()}
+    return {folder: with_its_outcomes(folder, one.ANALYSIS) for folder, one in modules("analysis").items()}
+
+
+def layouts() -> dict[str, Columns]:
+    return {name: own for analysis in analyses().values() for name, own in analysis.tables.items()} | _SHARED

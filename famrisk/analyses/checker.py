@@ -7,9 +7,9 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from famrisk.analyses.export import about_of, released
+from famrisk.analyses.export import about_of, checked
 from famrisk.analyses.findings import Findings
-from famrisk.disclosure.account import RULES, accounts
+from famrisk.disclosure.account import RULES
 from famrisk.disclosure.rounding import rounding_notice
 from famrisk.files.publish import CHECKER_MARK, with_manifest
 from famrisk.render.wording import one_line
@@ -31,13 +31,14 @@ def checker_page(found: Findings, files: Mapping[str, bytes]) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    tables, step = accounts(released(found)), found.study.report.round_to
+    tables, step = checked(found).accounts, found.study.report.round_to
     page = environment.get_template("checker.html.j2").render(
         mark=Markup(CHECKER_MARK),
         about=about_of(found),
         rounding=step and rounding_notice(step),
-        files=[(name, len(it), sha256(it).hexdigest()) for name, it in sorted(with_manifest(files).items())],
+        files=sorted((name, len(it), sha256(it).hexdigest()) for name, it in with_manifest(files).items()),
         tables=tables,
+        in_a_file=found.study.has_outcome_pages,
         fewest=min(filter(None, (table.fewest for table in tables)), default=None),
         rules=RULES.values(),
     )

@@ -1,10 +1,11 @@
 """results.json, typed: what every analysis adds to, and what the report is made from."""
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import cached_property
 from importlib.metadata import version
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from famrisk._version import __version__
 from famrisk.analyses.study import WholeStudy
@@ -13,8 +14,11 @@ from famrisk.records import Record
 from famrisk.registry.delivery import InputFile, read
 from famrisk.runtime.context import Run, StageRecord
 from famrisk.runtime.fingerprint import code_version
+from famrisk.runtime.tasks import Tasks
 
 Result = TypeVar("Result", bound=Record)
+Made = TypeVar("Made")
+_BULKY = ("incidence",)  # as records, these fields would take a megabyte for each outcome
 _LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "dask", "distributed", "prefect")
 LABELS = ("outcome", "design", "relation", "model")
 
@@ -69,16 +73,57 @@ class Provenance(Record):
         )
 
 
+class _OnDemand(Sequence[Record]):
+    """Entries that are typed each time they are read, and not kept."""
+
+    def __init__(self, kind: type[Record], entries: list[Any]) -> None:
+        self._kind, self._entries = kind, entries
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __getitem__(self, place: Any) -> Any:
+        if isinstance(place, slice):
+            return _OnDemand(self._kind, self._entries[place])
+        return self._kind.model_validate(self._entries[place])
+
+
 class Findings:
-    def __init__(self, results: Mapping[str, Any]) -> None:
-        self._results = results
+    def __init__(self, results: Mapping[str, Any], tasks: Tasks | None = None) -> None:
+        """`tasks` is where their report is drawn."""
+        self._results, self.tasks = results, tasks or Tasks()
         self._typed: dict[type, Any] = {}
+        self._made: dict[Callable[..., Any], Any] = {}
         self.provenance = Provenance.model_validate(results["provenance"])
         self.study = WholeStudy.model_validate(self.provenance.settings)
         self.warnings = [Caution.model_validate(found) for found in results["warnings"]]
+        self.own_outcomes = set(self.study.own_outcomes)
 
     def of(self, kind: type[Result]) -> Result:
         """The fields that one analysis wrote."""
         if kind not in self._typed:
-            self._typed[kind] = kind.model_validate(self._results)
+            bulky = [name for name in _BULKY if name in kind.model_fields]
+            found = self._typed[kind] = kind.model_validate({**self._results, **{name: [] for name in bulky}})
+            for name in bulky:
+                (entry,) = get_args(kind.model_fields[name].annotation)
+                setattr(found, name, _OnDemand(entry, self._results[name]))
         return self._typed[kind]
+
+    def forget_records(self) -> None:
+        """To spare memory. `of` makes them again."""
+        self._typed.clear()
+
+    def entries(self, field: str) -> list[dict[str, Any]]:
+        return self._results[field]
+
+    def once(self, make: Callable[["Findings"], Made]) -> Made:
+        if make not in self._made:
+            self._made[make] = make(self)
+        return self._made[make]
+
+    @cached_property
+    def too_few(self) -> set[str]:
+        """The outcomes of which export/ gives only that status."""
+        least = self.study.min_exported_cases
+        few = {one["outcome"] for one in self._results["flow"]["outcomes"] if one["diagnosed"] < least}
+        return few | {name for name, crossing in self.study.crossings.items() if crossing.proband in few}

@@ -10,14 +10,22 @@ from famrisk.study.file import read_study
 from famrisk.study.plan import Planned
 from famrisk.study.settings import Study
 
+_MOST_CORRELATED_UNASKED = 64
+
 
 class _Checked(Planned):
     @model_validator(mode="after")
     def _tables_fit(self) -> Self:
         """An analysis's table may have a `check`, which raises ValueError if it does not fit the rest."""
+        own, pairs = self.only(set(self.own_outcomes)), getattr(self, "genetic_correlation", None)
         for table in self._analyses:
             if hasattr(table, "check"):
-                table.check(self)
+                table.check(own)
+        if pairs and pairs.outcomes is None and len(own.outcomes) > _MOST_CORRELATED_UNASKED:
+            raise ValueError(
+                f"genetic_correlation.outcomes is missing, and {len(own.outcomes):,} outcomes make too many "
+                "pairs. Name those to correlate"
+            )
         return self
 
 

@@ -1,12 +1,11 @@
 """What the gate did and why, in an output checker's words. It tells small counts, and is never exported."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import groupby
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from famrisk.disclosure.cells import Count, Form, Omission, Reason, plus
-from famrisk.disclosure.gate import Decision, Gate
+from famrisk.disclosure.gate import Decision, Figures, Gate, key_of
 from famrisk.render.table import HIDDEN, Row, Table, fields
 
 
@@ -40,6 +39,9 @@ RULES = {
     Reason.DEATHS: Rule(
         9, "Too few deaths", "A risk that counts deaths is hidden if it would tell of a few."
     ),
+    Reason.CASES: Rule(
+        10, "Too few cases", "Where a study sets a number of cases, an outcome with fewer shows no figure."
+    ),
 }
 _OTHERWISE = {
     Reason.TELLS: "It would tell something of a small count in a related row, or of a hidden estimate there.",
@@ -67,11 +69,8 @@ class Account(NamedTuple):
     hidden_cells: int
     hidden: list[Entry]
     shown: list[Entry]
-
-    @property
-    def fewest(self) -> int | None:
-        """The people behind the shown figure that has the fewest, zeros apart."""
-        return min(filter(None, (entry.people for entry in self.shown)), default=None)
+    fewest: int | None  # the people behind the shown figure that has the fewest, zeros apart
+    rules: list[int]  # that hid something
 
 
 def _people(number: int) -> str:
@@ -92,27 +91,18 @@ def _labels(row: Mapping[str, object]) -> str:
     )
 
 
-def _key(form: Form) -> frozenset[object]:
-    return frozenset(form.items())
-
-
 class _Explainer:
     def __init__(self, gate: Gate) -> None:
-        self._ledger = gate.ledger
-        self._cells: dict[frozenset[object], Decision] = {}  # where each count stands first
-        for one in sorted(gate.decisions, key=lambda one: one.cell.value is None):
-            count, *others = one.cell.rests_on
-            if not others and count.form and one.cell.value in (count.value, None):
-                self._cells.setdefault(_key(count.form), one)
+        self._ledger, self._cells = gate.ledger, gate.places
 
     def _place(self, form: Form) -> str | None:
-        found = self._cells.get(_key(form))
+        found = self._cells.get(key_of(form))
         return found and f"“{found.field}” in line {found.row + _FIRST_LINE} of {found.table}.csv"
 
     def _small(self, one: Decision) -> str:
         count = min(filter(self._ledger.small, one.cell.rests_on), key=lambda count: count.people)
         if len(one.cell.rests_on) == 1 and (
-            one.cell.value == count.value or self._cells.get(_key(count.form)) is one
+            one.cell.value == count.value or self._cells.get(key_of(count.form)) is one
         ):
             return f"The count is {_sized(count)}."
         return f"It rests on {self._place(count.form) or 'a count'}, which is {_sized(count)}."
@@ -131,14 +121,13 @@ class _Explainer:
         return f"With the counts shown, it would give back a difference of {_sized(secret)}."
 
     def why(self, one: Decision) -> str:
-        if not one.hidden:
-            return ""
+        assert one.hidden
         if any(map(self._ledger.small, one.cell.rests_on)):
             return self._small(one)
         if one.hidden == Reason.SETTLES:
             return self._settles(one)
         for count in one.cell.rests_on if one.hidden in (Reason.PART, Reason.TELLS) else ():
-            found = self._cells.get(_key(count.form))
+            found = self._cells.get(key_of(count.form))
             if found and found.hidden and found is not one:
                 verb = "is made from" if one.hidden == Reason.PART else "would roughly tell"
                 return f"It {verb} {self._place(count.form)}, which is hidden."
@@ -149,18 +138,22 @@ def _matches(omission: Omission, row: Row) -> bool:
     return all(row.get(name) == value for name, value in omission.about.items())
 
 
-def _of_cells(table: Table, decisions: Iterable[Decision], explainer: _Explainer) -> Iterator[Entry]:
-    order = fields(table.columns)
-    for number, group in groupby(decisions, lambda one: one.row):
-        own, row = sorted(group, key=lambda one: order.index(one.field)), table.rows[number]
-        numbers = {one.field for one in own}
-        labels = _labels({name: row.get(name) for name in order if name not in numbers})
+def _of_cells(
+    table: Table, figures: list[Figures], decisions: list[Decision], explainer: _Explainer
+) -> Iterator[Entry]:
+    order, hidden = fields(table.columns), {(one.row, one.field): one for one in decisions}
+    for number, (row, own) in enumerate(zip(table.rows, figures, strict=True)):
+        people = dict(zip(*own, strict=True))
         alike: dict[tuple[int, Reason | None, str], list[str]] = defaultdict(list)
-        for one in (one for one in own if row[one.field] is not None):
-            people = max(one.people, any(count.value for count in one.cell.rests_on))
-            alike[people, one.hidden, explainer.why(one)].append(one.field)
-        for (people, reason, why), names in alike.items():
-            yield Entry(number + _FIRST_LINE, labels, ", ".join(names), people, reason and RULES[reason], why)
+        for name in order:
+            if name in people and row[name] is not None:
+                one = hidden.get((number, name))
+                alike[
+                    (one.people, one.hidden, explainer.why(one)) if one else (people[name], None, "")
+                ].append(name)
+        labels = _labels({name: row[name] for name in order if name in row and name not in people})
+        for (count, reason, why), names in alike.items():
+            yield Entry(number + _FIRST_LINE, labels, ", ".join(names), count, reason and RULES[reason], why)
 
 
 def _of_rows(table: Table, omissions: list[Omission]) -> Iterator[Entry]:
@@ -170,25 +163,36 @@ def _of_rows(table: Table, omissions: list[Omission]) -> Iterator[Entry]:
         for number, row in enumerate(table.rows)
         if row.get("status") == "hidden" and HIDDEN not in row.values()
     }
+    of_outcome, explained = defaultdict[object, list[int]](list), set[int]()
+    for number, row in bare.items():
+        of_outcome[row.get("outcome")].append(number)
     for one in omissions:
-        line = next((line for line, row in bare.items() if _matches(one, row)), None)
+        near = of_outcome[one.about["outcome"]] if "outcome" in one.about else bare
+        explained.update(lines := [number for number in near if _matches(one, bare[number])])
         people = min((max(1, count.people) for count in one.counts if count.value), default=None)
-        figures = "the whole row" if line else "not in the file"
+        line, figures = (lines[0], "the whole row") if lines else (None, "not in the file")
         yield Entry(line, _labels(one.about), figures, people, RULES[one.reason], one.why)
-    for line, row in bare.items():
-        if not any(_matches(one, row) for one in omissions):
-            yield Entry(line, _labels(row), "the whole row", None, RULES[Reason.SMALL], UNEXPLAINED)
+    for number, row in bare.items():
+        if number not in explained:
+            yield Entry(number, _labels(row), "the whole row", None, RULES[Reason.SMALL], UNEXPLAINED)
+
+
+def each_account(gate: Gate) -> Iterator[Account]:
+    """One for each table that has a figure, or lacks one."""
+    explainer = _Explainer(gate)
+    for name, table in gate.tables.items():
+        decisions = [one for one in gate.decisions if one.table == name]
+        entries = list(_of_cells(table, gate.figures[name], decisions, explainer))
+        entries += _of_rows(table, [one for one in gate.ledger.omissions if one.table == name])
+        hidden = sorted((one for one in entries if one.rule), key=lambda one: (not one.line, one.line))
+        shown, rules = (
+            [one for one in entries if not one.rule],
+            {one.rule.number for one in entries if one.rule},
+        )
+        fewest = min(filter(None, (one.people for one in shown)), default=None)
+        if entries:
+            yield Account(name, len(table.rows), len(decisions), hidden, shown, fewest, sorted(rules))
 
 
 def accounts(gate: Gate) -> list[Account]:
-    """One for each table that has a figure, or lacks one."""
-    explainer, found = _Explainer(gate), []
-    for name, table in gate.tables.items():
-        decisions = [one for one in gate.decisions if one.table == name]
-        entries = list(_of_cells(table, decisions, explainer))
-        entries += _of_rows(table, [one for one in gate.ledger.omissions if one.table == name])
-        hidden = sorted((one for one in entries if one.rule), key=lambda one: (not one.line, one.line))
-        shown, cells = [one for one in entries if not one.rule], sum(bool(one.hidden) for one in decisions)
-        if entries:
-            found.append(Account(name, len(table.rows), cells, hidden, shown))
-    return found
+    return list(each_account(gate))

@@ -1,7 +1,7 @@
 """The numbers in a table that is to be exported. Each knows the counts behind it, and why it is hidden."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from enum import Enum
 from fractions import Fraction
 from functools import partial
@@ -14,11 +14,15 @@ Form = dict[int, Fraction | int]
 def plus(form: Form, other: Form, factor: Fraction | int) -> Form:
     total = dict(form)
     for unknown, weight in other.items():
-        total[unknown] = total.get(unknown, 0) + factor * weight
-    return {unknown: weight for unknown, weight in total.items() if weight}
+        if summed := total.get(unknown, 0) + factor * weight:
+            total[unknown] = summed
+        else:
+            total.pop(unknown, None)
+    return total
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+# A study makes thousands of counts and cells for each outcome, and frozen ones take thrice as long to make.
+@dataclass(slots=True, eq=False, repr=False)
 class Count:
     value: int
     people: int  # at least this many stand behind it
@@ -41,6 +45,17 @@ class Count:
 NOTHING = Count(0, 0, {})
 
 
+def apart(counts: Iterable[Count]) -> Count:
+    """The sum of counts that have no person in common."""
+    total = Count(0, 0, {})
+    for count in counts:
+        total.value, total.people = total.value + count.value, total.people + count.people
+        for unknown, weight in count.form.items():
+            total.form[unknown] = total.form.get(unknown, 0) + weight
+    total.form = plus({}, total.form, 1)
+    return total
+
+
 class Reason(Enum):
     SMALL = "It rests on too few people."
     SETTLES = "With the counts shown, it would give a small count back."
@@ -51,6 +66,7 @@ class Reason(Enum):
     DEATHS = "Beside the risk without deaths, it would tell of a few deaths."
     STEP = "A curve would take a small step."
     SPARSE = "It comes from a model that has a small count in it."
+    CASES = "The outcome has too few cases. A zero would tell which of the rare ones somebody has."
 
 
 class Derivation(NamedTuple):
@@ -60,7 +76,7 @@ class Derivation(NamedTuple):
     parts: Sequence["Cell | Count"]
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(slots=True, repr=False)
 class Cell:
     """A count, which the ledger makes, or an estimate with the counts that it rests on."""
 
@@ -81,13 +97,18 @@ class Cell:
 
     def estimates(self, values: Mapping[str, float | None], exact: bool = False) -> dict[str, "Cell"]:
         """What a model gave, which stays as it is where counts are rounded. Never a rate or a share."""
-        return {name: replace(self.beside(value, exact), fitted=True) for name, value in values.items()}
+        return {
+            name: Cell(value, self.rests_on, self.hidden, exact, self.protects, fitted=True)
+            for name, value in values.items()
+        }
 
     def derived(
         self, value: float | None, formula: Callable[..., float | None], *parts: "Cell | Count"
     ) -> "Cell":
         """`value`, or where counts are rounded, the formula of the rounded parts."""
-        return replace(self.beside(value), derivation=Derivation(formula, parts))
+        return Cell(
+            value, self.rests_on, self.hidden, False, self.protects, False, Derivation(formula, parts)
+        )
 
     def in_proportion(self, limits: Mapping[str, float | None]) -> dict[str, "Cell"]:
         """Multiples of this figure, such as its limits. Where rounding moves it, they move alike."""

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import partial
 
-from famrisk.disclosure.cells import NOTHING, Cell, Count, Reason, hidden
-from famrisk.disclosure.run_ledger import RunLedger, Scope
+from famrisk.disclosure.cells import NOTHING, Cell, Count, Reason, apart, hidden
+from famrisk.disclosure.run_ledger import RunLedger
+from famrisk.disclosure.scopes import Scope, Scoped
 
 
 @dataclass(repr=False)
@@ -20,9 +22,7 @@ class Divided:
     shown: set[str] = field(default_factory=set)
 
     def rest(self, groups: set[str]) -> Count:
-        rest = self.total
-        for group in sorted(groups):
-            rest -= self.parts[group]
+        rest = self.total - apart(self.parts[group] for group in sorted(groups))
         others = [part.people for group, part in self.parts.items() if group not in groups]
         return rest.resting_on(max([rest.people, *others]))
 
@@ -32,14 +32,13 @@ class Divisions:
 
     def __init__(self, ledger: RunLedger) -> None:
         self._ledger = ledger
-        self._alike: dict[Hashable, list[Divided]] = defaultdict(list)
+        self._alike: dict[Hashable, Scoped[Divided]] = defaultdict(partial(Scoped, ledger.nesting))
 
     def declare(self, division: Divided) -> Divided:
         self._ledger.watch_gap(
             division.rest(set(division.parts)), NOTHING, division.unit
         )  # those in no group
-        self._alike[division.kind].append(division)
-        return division
+        return self._alike[division.kind].add(division.scope, division)
 
     def pool(self, divisions: list[Divided]) -> set[str]:
         """The groups to hide: the small ones, the empty ones, and neighbours until their sum says little.
@@ -69,8 +68,8 @@ class Divisions:
             return hidden(Reason.POOLED, division.parts[group])
         ledger, unit, wanted = self._ledger, division.unit, division.shown | {group}
         rests = [ledger.watch_gap(division.rest(wanted), NOTHING, unit)]
-        for other in self._alike[division.kind]:
-            if other is not division and other.scope.nests(division.scope):
+        for _, other in self._alike[division.kind].nested_with(division.scope):
+            if other is not division:
                 common = wanted & other.shown
                 rests.append(ledger.watch_gap(division.rest(common), other.rest(common), unit))
         if any(ledger.small(rest) and ledger.settled(rest) for rest in rests):  # too late to keep secret

@@ -31,7 +31,7 @@ class Ledger:
         self.omissions: list[Omission] = []
 
     def small(self, count: Count) -> bool:
-        return count.value > 0 and min(count.value, max(count.people, 1)) < self.min_count
+        return count.value > 0 and self.min_count > 1 and min(count.value, count.people) < self.min_count
 
     def count(self, value: int, people: int) -> Count:
         return self.watch(Count(value, people, {next(self._numbers): 1}))
@@ -59,11 +59,13 @@ class Ledger:
 
     def assume(self, count: Count) -> None:
         """Take it that readers know this count, whether or not it is shown."""
-        form = self._reduced(count.form)
+        self._solve(self._reduced(count.form))
+
+    def _solve(self, form: Form) -> None:
         if not form:
             return
         pivot = max(form)
-        form = self._solved[pivot] = plus({}, form, _over(1, form[pivot]))
+        form = self._solved[pivot] = form if form[pivot] == 1 else plus({}, form, _over(1, form[pivot]))
         for number in self._secrets_with.pop(pivot, ()):
             secret = self._secrets[number]
             if pivot in secret:
@@ -76,7 +78,7 @@ class Ledger:
         form = self._reduced(count.form)
         if (secret := self._secret_settled_by(form)) or self._settles_a_sum(form):
             return Cell(count.value, [count], Reason.SETTLES, protects=secret)
-        self.assume(count)
+        self._solve(form)
         return Cell(count.value, [count])
 
     def show_total(self, *parts: Count) -> Cell:
@@ -109,7 +111,9 @@ class Ledger:
         return None
 
     def _settles_a_sum(self, form: Form) -> bool:
-        signed = [plus({}, form, sign) for sign in (1, -1) if form]
+        if not form or not all(unknown in self._secrets_with for unknown in form):
+            return False
+        signed = [plus({}, form, sign) for sign in (1, -1)]
         return any(self._is_small_sum(one, self.min_count, _TERMS) for one in signed)
 
     def _is_small_sum(self, form: Form, room: int, terms: int) -> bool:

@@ -2,9 +2,11 @@
 
 import contextlib
 import json
+import re
 import signal
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from famrisk.errors import InputError
 from famrisk.files.store import MARK, Folder
@@ -12,6 +14,10 @@ from famrisk.files.store import MARK, Folder
 RESULTS = "results.json"
 CHECKER = "checker.html"
 CHECKER_MARK = '<meta name="generator" content="famrisk">'
+CHECKER_FIGURES = "checker.csv"
+CHECKER_FIGURES_MARK = "file_not_for_release"  # its first heading
+_HEAD = 2**22  # bytes that tell whose a file is
+_RESULTS_BEGIN = re.compile(rb'\{\s*"format": \d+,\s*"provenance": \{\s*"famrisk":')
 _MANIFEST = "files.txt"
 _MANIFEST_TITLE = "# The files here that famrisk wrote, and may replace."
 
@@ -20,9 +26,9 @@ def _manifest(names: Iterable[str]) -> bytes:
     return "\n".join([_MANIFEST_TITLE, *sorted(names), ""]).encode()
 
 
-def with_manifest(files: Mapping[str, bytes]) -> dict[str, bytes]:
+def with_manifest(files: Mapping[str, bytes]) -> Mapping[str, bytes]:
     """All that `publish` leaves in export/."""
-    return {**files, _MANIFEST: _manifest(files)}
+    return ChainMap({_MANIFEST: _manifest(files)}, files)  # type: ignore[arg-type]
 
 
 def _foreign(folder: Folder, name: str) -> InputError:
@@ -40,13 +46,28 @@ def _ours(export: Folder) -> set[str]:
     return set(names) & set(export.listing())
 
 
+def _head(folder: Folder, name: str) -> bytes:
+    with folder.open(name) as file:
+        return file.read(_HEAD)
+
+
+def _has_our_figures(out: Folder) -> bool:
+    return out.exists(CHECKER_FIGURES) and _head(out, CHECKER_FIGURES).startswith(
+        CHECKER_FIGURES_MARK.encode()
+    )
+
+
 def refuse_foreign(out: Folder, names: Iterable[str] = ("report.html",)) -> None:
     if out.exists(RESULTS):
         try:
-            json.loads(out.read(RESULTS))["provenance"]["famrisk"]
+            head = _head(out, RESULTS)
+            if len(head) < _HEAD or not _RESULTS_BEGIN.match(
+                head
+            ):  # parsed, a large one would fill the memory
+                json.loads(out.read(RESULTS))["provenance"]["famrisk"]
         except (ValueError, KeyError, TypeError):
             raise _foreign(out, RESULTS) from None
-    if out.exists(CHECKER) and CHECKER_MARK.encode() not in out.read(CHECKER):
+    if out.exists(CHECKER) and CHECKER_MARK.encode() not in _head(out, CHECKER):
         raise _foreign(out, CHECKER)
     export = out / "export"
     for name in sorted((set(names) & set(export.listing())) - _ours(export)):
@@ -79,8 +100,18 @@ def _clear_unfinished(*folders: Folder) -> None:
                 folder.remove(name)
 
 
+def _content(files: Mapping[str, bytes], name: str) -> Iterator[bytes]:
+    """Not until it is written, since `files` may hold it compressed."""
+    yield files[name]
+
+
 def publish(
-    out: Folder, work: Folder, files: Mapping[str, bytes], results: bytes | None, checker: bytes | None = None
+    out: Folder,
+    work: Folder,
+    files: Mapping[str, bytes],
+    results: Iterable[bytes] | None,
+    checker: bytes | None = None,
+    checker_figures: Sequence[bytes] = (),
 ) -> None:
     """Everything is written aside first, so a full disk changes nothing; then renamed, and put back if a
     rename fails, as it does on Windows for a file that is open.
@@ -89,6 +120,9 @@ def publish(
     So each is made beside its final place, and not in the private work folder.
     """
     refuse_foreign(out, files)
+    had_figures = _has_our_figures(out)
+    if checker_figures and out.exists(CHECKER_FIGURES) and not had_figures:
+        raise _foreign(out, CHECKER_FIGURES)
     export, staging = out / "export", work / "publish"
     staging.clear()
     staging.make(private=True)
@@ -96,15 +130,20 @@ def publish(
     _clear_unfinished(out, export)  # of a run that was killed
     earlier = _ours(export)
     # Should this process be killed among the renames, the next still knows all these files as its own.
-    changes: list[tuple[Folder, str, bytes | None]] = [(export, _MANIFEST, _manifest(earlier | set(files)))]
-    changes += [(export, name, content) for name, content in files.items()]
-    changes += [(export, name, None) for name in sorted(earlier - set(files))]
-    changes += [(export, _MANIFEST, _manifest(files))]
-    changes += [(out, name, content) for name, content in ((CHECKER, checker), (RESULTS, results)) if content]
+    changes: list[tuple[Folder, str, Iterable[bytes] | None]] = [
+        (export, _MANIFEST, [_manifest(earlier | set(files))]),
+        *((export, name, _content(files, name)) for name in files),
+        *((export, name, None) for name in sorted(earlier - set(files))),
+        (export, _MANIFEST, [_manifest(files)]),
+    ]
+    changes += [(out, CHECKER_FIGURES, checker_figures or None)] if checker_figures or had_figures else []
+    changes += [(out, CHECKER, [checker])] if checker else []
+    changes += [(out, RESULTS, results)] if results else []
     try:
         for number, (folder, _, content) in enumerate(changes):
             if content is not None:
-                folder.write(f"new-{number}{MARK}part", content, private=False, durable=True)
+                with folder.create(f"new-{number}{MARK}part", private=False, durable=True) as file:
+                    file.writelines(content)
         with _uninterrupted(), contextlib.ExitStack() as undo:
             for number, (folder, name, content) in enumerate(changes):
                 old = f"old-{number}{MARK}part"

@@ -1,24 +1,21 @@
 """Matplotlib's part: one style, hand-placed axes, and files that repeat byte for byte."""
 
+from __future__ import annotations
+
 import contextlib
 import io
 import math
+import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
-
-import matplotlib
-import matplotlib.style
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.backends.backend_pdf import FigureCanvasPdf
-from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from typing import TYPE_CHECKING, Any
 
 from famrisk.render.wording import one_line
+
+if TYPE_CHECKING:  # it takes half a second to import, and most processes draw nothing
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # Okabe and Ito's colours; a shape or a dash always tells the series apart too.
 BLUE, VERMILION, GREY, INK, STRIPE = "#0072B2", "#D55E00", "#666666", "#1A1A1A", "#F3F5F7"
@@ -45,12 +42,15 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "famrisk",
     "pdf.fonttype": 42,  # journals refuse Type 3
 }
+_DRAWING = threading.RLock()  # the style and the fonts are the process's, and a worker may have threads
 
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     """Whatever the user's matplotlibrc says."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    import matplotlib.style
+
+    with _DRAWING, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
 
@@ -59,6 +59,8 @@ class Sheet:
     """A figure measured in inches from its top left corner."""
 
     def __init__(self, height: float, title: str) -> None:
+        from matplotlib.figure import Figure
+
         self.figure, self.height = Figure(figsize=(WIDTH, height)), height
         title = one_line(title)
         self.text(0.08, 0.2, title if len(title) <= 75 else title[:74] + "…", size=10.5)
@@ -66,6 +68,32 @@ class Sheet:
     def text(self, x: float, y: float, text: str, **style: Any) -> None:
         style.setdefault("va", "center_baseline")
         self.figure.text(x / WIDTH, 1 - y / self.height, text, **style)
+
+    def line(self, xs: Sequence[float], ys: Sequence[float], **style: Any) -> None:
+        from matplotlib.lines import Line2D
+
+        self.figure.add_artist(Line2D([x / WIDTH for x in xs], [1 - y / self.height for y in ys], **style))
+
+    def box(self, x: float, y: float, width: float, height: float, **style: Any) -> None:
+        from matplotlib.patches import Rectangle
+
+        corner = (x / WIDTH, 1 - (y + height) / self.height)
+        self.figure.add_artist(Rectangle(corner, width / WIDTH, height / self.height, **style))
+
+    def tiles(
+        self, corners: Sequence[tuple[float, float]], size: tuple[float, float], colours: list[str]
+    ) -> None:
+        from matplotlib.collections import PolyCollection
+
+        around = [(0, 0), (size[0], 0), size, (0, size[1])]
+        shapes = [[((x + dx) / WIDTH, 1 - (y + dy) / self.height) for dx, dy in around] for x, y in corners]
+        self.figure.add_artist(
+            PolyCollection(shapes, facecolors=colours, edgecolors="#E4E7EB", linewidths=0.4)
+        )
+
+    def dots(self, points: Sequence[tuple[float, float]]) -> None:
+        xs, ys = [x for x, _ in points], [y for _, y in points]
+        self.line(xs, ys, linestyle="", marker="o", markersize=2.6, markeredgewidth=0, color=INK)
 
     def axes(self, x: float, y: float, width: float, height: float) -> Axes:
         box = (x / WIDTH, 1 - (y + height) / self.height, width / WIDTH, height / self.height)
@@ -77,22 +105,34 @@ class Sheet:
     def legend(self, y: float, entries: dict[str, dict[str, Any]]) -> None:
         x = 0.1
         for name, style in entries.items():
-            xs = [(x + dx) / WIDTH for dx in (0, 0.15, 0.3)]
-            self.figure.add_artist(Line2D(xs, [1 - y / self.height] * 3, markevery=[1], **style))
+            self.line([x + dx for dx in (0, 0.15, 0.3)], [y] * 3, markevery=[1], **style)
             self.text(x + 0.37, y, name, size=8)
             x += 0.62 + 0.062 * len(name)
 
-    def files(self) -> dict[str, bytes]:
-        svg, pdf = io.BytesIO(), io.BytesIO()
+    def _svg(self) -> bytes:
+        from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+        svg = io.BytesIO()
         FigureCanvasSVG(self.figure).print_svg(
             svg, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
-        FigureCanvasPdf(self.figure).print_pdf(pdf, metadata={"CreationDate": None})
         start = svg.getvalue().index(b"<svg")  # the DOCTYPE names a DTD that some programs would fetch
-        return {"svg": svg.getvalue()[start:], "pdf": pdf.getvalue()}
+        return svg.getvalue()[start:]
+
+    def _pdf(self) -> bytes:
+        from matplotlib.backends.backend_pdf import FigureCanvasPdf
+
+        pdf = io.BytesIO()
+        FigureCanvasPdf(self.figure).print_pdf(pdf, metadata={"CreationDate": None})
+        return pdf.getvalue()
+
+    def files(self, kinds: Sequence[str] = ("svg", "pdf")) -> dict[str, bytes]:
+        return {kind: {"svg": self._svg, "pdf": self._pdf}[kind]() for kind in kinds}
 
 
 def linear_ticks(axis: Axis, low: float, high: float, whole: bool = False) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     ticks = MaxNLocator(4, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1).tick_values(low, high)
     ticks = [tick for tick in ticks if low <= tick <= high]
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])

@@ -3,9 +3,6 @@
 from itertools import groupby
 from typing import Any
 
-from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
-
 from famrisk.render import numbers
 from famrisk.render.drawing import BLUE, GREY, STRIPE, VERMILION, WIDTH, Marks, Sheet, ratio_axis, rows_axes
 from famrisk.render.table import Row
@@ -20,15 +17,13 @@ TOP, PITCH = 0.62, 0.24
 
 
 def stripe(sheet: Sheet, top: float, height: float) -> None:
-    corner, share = (0.003, 1 - (top + height) / sheet.height), height / sheet.height
-    sheet.figure.add_artist(Rectangle(corner, 0.994, share, color=STRIPE, linewidth=0, zorder=-1))
+    sheet.box(0.003 * WIDTH, top, 0.994 * WIDTH, height, color=STRIPE, linewidth=0, zorder=-1)
 
 
 def listing(rows: list[Row], title: str, first: str, second: str | None, headings: list[str]) -> Sheet:
     """A forest plot's sheet, with its labels on the left and its headings on the right."""
     sheet, line = Sheet(TOP + len(rows) * PITCH + 0.78, title), 0
-    rule = 1 - TOP / sheet.height
-    sheet.figure.add_artist(Line2D([0.003, 0.997], [rule, rule], color=GREY, linewidth=0.6))
+    sheet.line([0.003 * WIDTH, 0.997 * WIDTH], [TOP, TOP], color=GREY, linewidth=0.6)
     for x, heading in zip((5.0, 6.3), headings, strict=False):
         sheet.text(x, TOP - 0.13, heading, size=8)
     headed = any("heading" in row for row in rows)

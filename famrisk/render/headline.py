@@ -40,6 +40,12 @@ def _bears_on(warning: Row, fit: Row) -> bool:
     return all(warning.get(name) in (None, fit[name]) for name in ("outcome", "design", "relation", "model"))
 
 
+def tags_on(fit: Row, warnings: Iterable[Row]) -> list[str]:
+    """But for that of few families, which the kind of interval shows."""
+    codes = (one["code"] for one in warnings if one["code"] in TAGS and _bears_on(one, fit))
+    return [TAGS[code] for code in dict.fromkeys(codes) if code != "few_exposed_families"]
+
+
 def headline(fit: Row, warnings: Iterable[Row]) -> Headline:
     own = [one for one in warnings if one["code"] in TAGS and _bears_on(one, fit)]
     few = fit["status"] != "ok" or any(one["code"] == "few_exposed_families" for one in own)

@@ -1,22 +1,28 @@
-"""report.html, from checked tables and their figures."""
+"""A page of the report, from checked tables and their figures."""
 
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
+from hashlib import sha256
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import CodeType
+from typing import NamedTuple
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2.bccache import Bucket, BytecodeCache
 from markupsafe import Markup
 
 from famrisk.render import numbers, wording
 from famrisk.render.about import About
 from famrisk.render.grids import grid, risk_grid
-from famrisk.render.headline import explained, headlines
+from famrisk.render.headline import TAGS, explained, headlines, tags_on
+from famrisk.render.heat_map import DISCOVERY, shade
 from famrisk.render.opening import Threats, fold
-from famrisk.render.table import Row, Table, select
-from famrisk.render.warning_groups import by, grouped
-from famrisk.render.wording import words
+from famrisk.render.table import Row, Table, by
+from famrisk.render.warning_groups import Group, grouped
+from famrisk.render.wording import TOO_FEW, words
+from famrisk.study.coaggregation import Crossing
 
+FIRST_PAGE = "report.html"
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -25,18 +31,47 @@ class Section(NamedTuple):
     name: str  # of its macro, and of its anchor
     label: str
     needs: str | None = None  # a table, without whose rows it is left out
+    pages: tuple[str, ...] = (
+        "outcome",
+    )  # with many outcomes and no such table, the kinds of page that have it
 
 
-class _Rows:
-    """A table's rows, looked up by outcome first: else a page of many outcomes would take quadratic time."""
+class Link(NamedTuple):
+    file: str
+    label: str
 
-    def __init__(self, tables: Mapping[str, Table]) -> None:
-        self._tables, self._by_outcome = tables, {name: by("outcome", t.rows) for name, t in tables.items()}
 
-    def __call__(self, name: str, **wanted: Any) -> list[Row]:
-        if "outcome" not in wanted:
-            return self._tables[name].where(**wanted)
-        return select(self._by_outcome[name].get(wanted["outcome"] or "", []), **wanted)
+class _Compiled(BytecodeCache):
+    """Each page has its own environment, but a template takes far longer to compile than to fill in."""
+
+    def __init__(self) -> None:
+        self._code: dict[str, CodeType | None] = {}
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.code = self._code.get(bucket.key + bucket.checksum)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        self._code[bucket.key + bucket.checksum] = bucket.code
+
+
+_COMPILED = _Compiled()
+
+
+def _source(name: str) -> str:
+    return (_PACKAGE / "render" / name).read_text(encoding="utf-8")
+
+
+def _is_on_the_page(section: Section, about: About, tables: Mapping[str, Table]) -> bool:
+    if section.needs:
+        return bool(tables[section.needs].rows)
+    return about.page == "only" or about.page in section.pages
+
+
+def _warnings(about: About, rows: list[Row]) -> list[Group]:
+    outcomes = about.labels.keys() - about.too_few if about.page == "first" else about.outcomes
+    labels = {name: about.labels[name] for name in outcomes}
+    labels |= {cell: cell for name in outcomes for cell in about.crossed.get(name, ())}
+    return grouped(rows, labels, about.designs)
 
 
 def _printable(value: object) -> object:
@@ -48,8 +83,12 @@ def page(
     tables: Mapping[str, Table],
     figures: dict[str, bytes],
     parts: Mapping[str, Sequence[Section]],
+    neighbours: Mapping[str, Link] | None = None,
+    pages: Mapping[str, str] | None = None,
 ) -> bytes:
-    """`parts` has each analysis's template, with the sections that it holds."""
+    """`parts` has each analysis's template, with the sections that it holds. An outcome's page links to its
+    `neighbours`, and the first page to each outcome's among `pages`.
+    """
     environment = Environment(
         loader=FileSystemLoader(_PACKAGE),
         autoescape=True,
@@ -57,6 +96,8 @@ def page(
         finalize=_printable,
         trim_blocks=True,
         lstrip_blocks=True,
+        bytecode_cache=_COMPILED,
+        auto_reload=False,
     )
 
     def inserts(name: str, *arguments: object) -> Markup:
@@ -67,20 +108,40 @@ def page(
     environment.globals |= {
         "about": about,
         "main": about.designs[0],
-        "rows": _Rows(tables),
+        "rows": lambda name, **wanted: tables[name].where(**wanted),
         "grid": lambda name, *rest: grid(tables[name].columns, *rest),
         "risk_grid": lambda name, *rest: risk_grid(tables[name].columns, *rest),
         "images": {name: b64encode(svg).decode() for name, svg in figures.items() if name.endswith(".svg")},
-        "warnings": grouped(tables["warnings"].rows, about.labels, about.designs),
+        "warnings": _warnings(about, tables["warnings"].rows),
         "threats": Threats(),
         "inserts": inserts,
+        "pages": pages,
+        "tags": TAGS,
+        "bearing": lambda row, outcome: tags_on(
+            row | {"outcome": outcome}, tables["warnings"].where(outcome=outcome)
+        ),
+        "discovery": DISCOVERY,
+        "crossing": Crossing,
+        **{f.__name__: f for f in (by, shade, numbers.whole, numbers.p_value)},
         **{f.__name__: f for f in (words, wording.in_sentence, wording.status_words, numbers.ratio, fold)},
         **{
             f.__name__: f
             for f in (numbers.with_interval, numbers.interval, numbers.decimals, headlines, explained)
         },
     }
-    sections = sorted(s for own in parts.values() for s in own if not s.needs or tables[s.needs].rows)
-    style = (_PACKAGE / "render" / "page.css").read_text(encoding="utf-8")
-    template = environment.get_template("render/page.html.j2")
-    return template.render(sections=sections, style=style).encode(errors="replace")
+    sections = sorted(s for own in parts.values() for s in own if _is_on_the_page(s, about, tables))
+    style = _source("page.css") + (_source("many.css") if about.page != "only" or about.crossed else "")
+    script = (
+        _source("sort.js")
+        if about.page == "first" and any(row["status"] != TOO_FEW for row in tables["overview"].rows)
+        else ""
+    )
+    content = environment.get_template("render/page.html.j2").render(
+        sections=sections,
+        style=Markup(style),
+        script=Markup(script),
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+        first_page=FIRST_PAGE,
+        neighbours=neighbours,
+    )
+    return content.encode(errors="replace")

@@ -1,9 +1,10 @@
 """A table, with its columns declared once for its CSV and for the page."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from famrisk.render import numbers
@@ -17,6 +18,7 @@ class Mark(Enum):
 
 HIDDEN = Mark.HIDDEN
 Row = dict[str, Any]
+OF_OUTCOMES = ("outcome", "outcome_1", "outcome_2")  # the fields that say whose row it is
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,17 @@ def fields(columns: Columns) -> list[str]:
 
 
 def select(rows: list[Row], **wanted: object) -> list[Row]:
-    return [row for row in rows if all(row.get(name) == value for name, value in wanted.items())]
+    for name, value in wanted.items():
+        rows = [row for row in rows if row.get(name) == value]
+    return rows if wanted else list(rows)
+
+
+def by(field: str, rows: Iterable[Row]) -> dict[str, list[Row]]:
+    """Those that lack the field are under ""."""
+    found = defaultdict(list)
+    for row in rows:
+        found[row.get(field) or ""].append(row)
+    return found
 
 
 @dataclass(frozen=True)
@@ -77,5 +89,11 @@ class Table:
     columns: Columns
     rows: list[Row]
 
-    def where(self, **wanted: object) -> list[Row]:
-        return select(self.rows, **wanted)
+    @cached_property
+    def _by_outcome(self) -> dict[str, list[Row]]:
+        return by("outcome", self.rows)
+
+    def where(self, **wanted: Any) -> list[Row]:
+        """By outcome first, or else a report of many would take quadratic time."""
+        rows = self._by_outcome.get(wanted["outcome"] or "", []) if "outcome" in wanted else self.rows
+        return select(rows, **wanted)

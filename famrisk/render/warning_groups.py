@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from famrisk.render.numbers import whole
-from famrisk.render.table import HIDDEN, Row
+from famrisk.render.table import HIDDEN, Row, by
 from famrisk.render.wording import in_sentence, listed
 
 _BRIEF_LINES, _BRIEF_NAMES = 3, 5
@@ -28,6 +28,10 @@ class Group(NamedTuple):
     text: str
     places: list[Place]
     counts: str
+
+    @property
+    def lines(self) -> list[str]:
+        return [place.line() for place in self.places]
 
     @property
     def brief(self) -> list[str]:
@@ -59,13 +63,6 @@ def _within(rows: list[Row], designs: Sequence[str]) -> str:
     if not relations and rows[0]["code"] == "heritability":  # the one kind whose texts do not say so
         return "heritability"
     return "; ".join(listed(names) + (fits and f" ({fits})") for fits, names in relations.items())
-
-
-def by(field: str, rows: Iterable[Row]) -> dict[str, list[Row]]:
-    found = defaultdict(list)
-    for row in rows:
-        found[row.get(field) or ""].append(row)
-    return found
 
 
 def _counts(rows: list[Row]) -> str:

@@ -5,6 +5,7 @@ from datetime import date
 
 from famrisk.family.relations import RELATIONS
 
+TOO_FEW = "too_few_cases"
 _WORDS = {
     **{name: relation.label for name, relation in RELATIONS.items()},
     "older_exposes_younger": "Older exposes younger",
@@ -44,6 +45,7 @@ _WORDS = {
     "diagnosis_after_follow_up": "Diagnosis after the end of follow-up",
 }
 _STATUSES = {
+    TOO_FEW: "too few cases",
     "infinite_coefficient": "no finite estimate",
     "not_converged": "did not converge",
     "no_complete_rows": "covariates missing",
@@ -76,6 +78,8 @@ def status_words(status: str) -> str:
 
 def one_line(text: str) -> str:
     """Without the characters that XML refuses, or that turn the text around them."""
+    if text.isprintable():
+        return str(text)
     unsafe = "\ufffe\uffff\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
     return "".join(
         " " if c in unsafe or unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in text

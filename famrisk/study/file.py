@@ -1,6 +1,5 @@
 """Read a study file, and say in the user's terms what is wrong with it."""
 
-import codecs
 import difflib
 import os
 import re
@@ -11,25 +10,10 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from famrisk.errors import InputError
-from famrisk.files.places import guarded, is_url, open_file, shown
+from famrisk.files.places import is_url, shown
 from famrisk.study.plan import Layer, Layers, Planned, Tables, beside, folder_of
 from famrisk.study.settings import Study
-
-
-def _content(path: str) -> bytes:
-    with open_file(path) as file:
-        return file.read()
-
-
-def _text(content: bytes, name: str) -> str:
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
-    lines = re.split(r"\r\n|\r|\n", text)
-    for number, line in enumerate(lines, 1):
-        # The code page cannot be told, and need not be for a comment.
-        if "\ufffd" in line and not line.lstrip().startswith("#"):
-            raise InputError(f"{name}, line {number}: the file's encoding is not UTF-8. Save it as UTF-8.")
-    return "\n".join(lines)
+from famrisk.study.text import read_text
 
 
 def _syntax_hint(text: str, message: str) -> str:
@@ -100,7 +84,7 @@ def _tables(path: str) -> Tables:
         raise InputError(
             f"{name} is a folder. Name the study file, such as {os.path.join(name, 'study.toml')}."
         )
-    text = _text(guarded(path, lambda: _content(path)), name)
+    text = read_text(path)
     if not text.strip():
         raise InputError(f"{name} is empty. `famrisk init` prints a study file to start from.")
     try:
@@ -134,5 +118,7 @@ def read_study(path: str | os.PathLike[str], kind: type[Planned]) -> tuple[Study
         return layers.study(kind), layers.folder
     except ValidationError as error:
         faults = sorted(error.errors(), key=lambda one: one["type"] == "missing")
+    if any(one["loc"][:1] == ("outcome_list",) for one in faults):  # and so it has made no outcomes
+        faults = [one for one in faults if one["loc"] != ("outcomes",)]
     problems = [(one["loc"], _problem(one, kind)) for one in faults]
     raise InputError("\n".join(f"{layers.giving(key, problem)}: {problem}" for key, problem in problems))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import product, starmap
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
@@ -18,6 +19,12 @@ def code_range(code: str) -> tuple[str, str]:
     """The first and the last prefix that a code of the study stands for."""
     ends = re.fullmatch(r"(.*\w)[-\u2013]+(\w.*)", bare := bare_code(code))
     return (ends[1], ends[2]) if ends else (bare, bare)
+
+
+def overlap(one: tuple[str, str], other: tuple[str, str]) -> bool:
+    """Whether some code lies in both ranges."""
+    (first, last), (low, high) = one, other
+    return first[: len(high)] <= high and low[: len(last)] <= last
 
 
 def _code(code: Any) -> str:
@@ -81,11 +88,8 @@ class Definition(Rule):
         return simple and not ranges and not self.min_age and self.min_records == 1
 
     def shares_codes_with(self, other: "Definition") -> bool:
-        return any(
-            first[: len(high)] <= high and low[: len(last)] <= last
-            for first, last in map(code_range, self.all_codes)
-            for low, high in map(code_range, other.all_codes)
-        )
+        both = product(map(code_range, self.all_codes), map(code_range, other.all_codes))
+        return any(starmap(overlap, both))
 
     @property
     def identity(self) -> str:

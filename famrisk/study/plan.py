@@ -8,16 +8,19 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, ValidationError
 
 from famrisk.files.places import is_url, shown
+from famrisk.study.outcome_file import read_outcomes
+from famrisk.study.outcome_list import MIN_CASES, OutcomeList
 from famrisk.study.settings import Study
 from famrisk.study.values import listed
 
 Tables = dict[str, Any]
 Key = tuple[str, ...]
 OF_THE_SITE = ("registry", "cluster")  # the tables that are no part of the analysis
-_SOURCES, _PATHS = ("persons", "diagnoses", "joined", "migrations"), ("path", "codes_path")
+_WITH_PATHS = {"registry": ("persons", "diagnoses", "joined", "migrations"), "outcome_list": ("file",)}
+_PATHS = ("path", "codes_path")
 
 
 class Planned(Study):
@@ -74,12 +77,12 @@ class Layer:
 
     def seen_from(self, folder: str) -> Tables:
         """With its paths as they must be given in that folder."""
-        own, registry = folder_of(self.path), self.tables.get("registry")
-        if own == folder or not isinstance(registry, dict):
-            return self.tables
-        own = _relative(own, folder)
-        sources = {key: _rebased(value, own) for key, value in registry.items() if key in _SOURCES}
-        return self.tables | {"registry": registry | sources}
+        own, tables = folder_of(self.path), dict(self.tables)
+        for name, keys in _WITH_PATHS.items() if own != folder else ():
+            if isinstance(table := tables.get(name), dict):
+                there = _relative(own, folder)
+                tables[name] = table | {key: _rebased(table[key], there) for key in keys if key in table}
+        return tables
 
     def reach(self, key: Sequence[str | int]) -> tuple[int, Any]:
         """How many parts of the key it gives, and the value there."""
@@ -99,6 +102,21 @@ def _relative(own: str, folder: str) -> str:
         return own
 
 
+def _with_listed_outcomes(tables: Tables, folder: str) -> Tables:
+    """Those that are written out come first. One that bears a listed name is laid over that outcome."""
+    written = tables.get("outcomes", {})
+    try:
+        wanted = OutcomeList.model_validate(tables.get("outcome_list"))
+    except ValidationError:  # there is none, or the study's own validation says what is wrong with it
+        return tables
+    shared = wanted.shared
+    made = read_outcomes(os.path.expanduser(beside(folder, wanted.file)), shared) if wanted.file else {}
+    made |= {code: {"codes": [code], **shared} for code in wanted.codes if code not in made}
+    if isinstance(written, dict):
+        written = {name: one for name, one in written.items() if name not in made} | _laid_over(made, written)
+    return _laid_over({"model": {"min_cases": MIN_CASES}}, tables | {"outcomes": written})
+
+
 class Layers:
     """A study file, then its plan, then that one's."""
 
@@ -106,11 +124,14 @@ class Layers:
         self._layers, self.folder = layers, folder_of(layers[0].path)
 
     def _merged(self, layers: list[Layer]) -> Tables:
-        return reduce(_laid_over, (layer.seen_from(self.folder) for layer in reversed(layers)), {})
+        tables = reduce(_laid_over, (layer.seen_from(self.folder) for layer in reversed(layers)), {})
+        return _with_listed_outcomes(tables, self.folder)
 
     def study(self, kind: type[Planned]) -> Planned:
-        found = kind.model_validate(self._merged(self._layers))
+        found = kind.model_validate(tables := self._merged(self._layers))
         own = {k: v for k, v in self._layers[0].tables.items() if k not in (*OF_THE_SITE, "extends")}
+        if own.pop("outcome_list", None):  # what it changes is the outcomes
+            own["outcomes"] = tables["outcomes"]
         found._overridden = list(_changes(self._merged(self._layers[1:]), own))
         return found
 

@@ -1,11 +1,23 @@
 """The study file, as validated settings."""
 
+from collections.abc import Collection
+from copy import copy
 from functools import cached_property
 from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from famrisk.family.relations import RELATIONS
+from famrisk.study.coaggregation import Coaggregation, Crossing
+from famrisk.study.outcome_list import OutcomeList
 from famrisk.study.outcomes import Numbered, Outcome, ParentHistory
 from famrisk.study.registry import RegistrySettings, RowFilter, Table
 from famrisk.study.values import Ages, Day, Names, listed, once_each
@@ -13,6 +25,7 @@ from famrisk.study.values import Ages, Day, Names, listed, once_each
 Design = Literal["all_pairs", "older_exposes_younger"]
 RelationName = Literal[*RELATIONS]  # type: ignore[valid-type]
 DERIVED_COVARIATES = ("sex", "birth_period", "birth_year", "maternal_age", "paternal_age")
+_MOST_ON_ONE_PAGE = 10  # outcomes
 PAIR_COLUMNS = (
     "outcome",
     "design",
@@ -64,11 +77,16 @@ class ModelSettings(Table):
     birth_period_years: int = Field(default=5, ge=1)
     parental_age_bands: Annotated[Ages, Field(min_length=1)] = [25, 30, 35, 40]
     age_bands: Ages | None = None
+    min_cases: int = Field(default=0, ge=0)
 
     @property
     def fullest(self) -> str:
         """The model that the report leads with."""
         return "adjusted" if self.covariates or self.strata else "crude"
+
+    @property
+    def main_design(self) -> str:
+        return "all_pairs" if "all_pairs" in self.designs else self.designs[0]
 
 
 class Bootstrap(Table):
@@ -89,17 +107,21 @@ class AnalysisTable(Table):
 Own = TypeVar("Own", bound=AnalysisTable)
 
 
+def _where_a_step_begins(least: int, step: int | None) -> int:
+    """With 11 and steps of 5, a 10 could only be 11 or 12. From 13 on, each figure has five values."""
+    return least + (-least - step // 2) % step if step else least
+
+
 class Report(Table):
     title: str | None = None
     round_to: int | None = Field(default=None, ge=3)
     min_count: int = Field(default=5, ge=1, validate_default=True)
+    outcome_pages: bool | None = None
 
     @field_validator("min_count")
     @classmethod
-    def _where_a_step_begins(cls, least: int, info: ValidationInfo) -> int:
-        """With 11 and steps of 5, a 10 could only be 11 or 12. From 13 on, each figure has five values."""
-        step = info.data.get("round_to")
-        return least + (-least - step // 2) % step if step else least
+    def _raised_for_rounding(cls, least: int, info: ValidationInfo) -> int:
+        return _where_a_step_begins(least, info.data.get("round_to"))
 
 
 class Slurm(Table):
@@ -125,11 +147,20 @@ class Study(Table):
     registry: RegistrySettings
     cohort: Cohort
     outcomes: dict[str, Outcome] = Field(min_length=1)
+    outcome_list: OutcomeList | None = None
+    coaggregation: Coaggregation | None = None
     parent_history: dict[str, ParentHistory] = {}
     model: ModelSettings = ModelSettings()
     bootstrap: Bootstrap = Bootstrap()
     report: Report = Report()
     cluster: Cluster = Cluster()
+    _whole: "Study | None" = PrivateAttr(default=None)
+
+    @model_validator(mode="after")
+    def _add_crossings(self) -> Self:
+        if self.coaggregation:
+            self.outcomes = self.coaggregation.expand(self.outcomes)
+        return self
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
@@ -156,6 +187,45 @@ class Study(Table):
         return Numbered(self.outcomes, self.parent_history)
 
     @property
+    def whole(self) -> "Study":
+        """With every outcome, where this one has `only` some."""
+        return self._whole or self
+
+    def only(self, names: Collection[str]) -> Self:
+        """For an analysis that passes over the other outcomes. Definitions keep their numbers."""
+        kept = {name: one for name, one in self.outcomes.items() if name in names}
+        found, numbered = self.model_copy(update={"outcomes": kept}), copy(self.numbered)
+        numbered.outcomes = {name: numbered.outcomes[name] for name in kept}
+        found.__dict__["numbered"], found._whole = numbered, self.whole
+        return found
+
+    @property
+    def crossings(self) -> dict[str, Crossing]:
+        """The outcomes that [coaggregation] added."""
+        return self.coaggregation.crossings(self.whole.outcomes) if self.coaggregation else {}
+
+    @property
+    def own_outcomes(self) -> list[str]:
+        """All the others."""
+        crossings = self.crossings
+        return [name for name in self.outcomes if name not in crossings]
+
+    @property
+    def has_outcome_pages(self) -> bool:
+        wanted = self.report.outcome_pages
+        return len(self.whole.own_outcomes) > _MOST_ON_ONE_PAGE if wanted is None else wanted
+
+    @property
+    def min_exported_cases(self) -> int:
+        """Below this, export/ says of an outcome only that it has too few cases. That is a bound on its
+        count, so it must lie well above the small ones.
+        """
+        least, report = self.model.min_cases, self.report
+        if report.min_count > 1 and (least or (self.outcome_list and self.outcome_list.each_code)):
+            least = max(least, 2 * report.min_count)
+        return least and _where_a_step_begins(least, report.round_to)
+
+    @property
     def _analyses(self) -> list[AnalysisTable]:
         return [table for _, table in self if isinstance(table, AnalysisTable)]
 
@@ -167,10 +237,11 @@ class Study(Table):
 
     def one_excludes_the_other(self, first: str, second: str) -> bool:
         """Then no pair of relatives has both outcomes, or too few do, whatever the two have in common."""
+        outcomes = self.whole.outcomes
         return any(
-            self.outcomes[name].shares_codes_with(self.outcomes[other])
+            outcomes[name].shares_codes_with(outcomes[other])
             for one, other in ((first, second), (second, first))
-            for name in self.outcomes[one].exclude
+            for name in outcomes[one].exclude
         )
 
     def table(self, kind: type[Own]) -> Own | None:

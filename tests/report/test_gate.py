@@ -25,7 +25,7 @@ def test_an_estimate_is_hidden_with_its_counts_and_the_reason_is_kept():
         {"count": HIDDEN, "rate": HIDDEN},
         {"rate": HIDDEN},
     ]
-    assert [(d.row, d.people, d.hidden) for d in gate.decisions[2:]] == [
+    assert [(d.row, d.people, d.hidden) for d in gate.decisions] == [
         (1, 40, Reason.SETTLES),
         (1, 40, Reason.PART),
         (2, 3, Reason.SMALL),

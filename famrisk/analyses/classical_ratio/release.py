@@ -7,7 +7,7 @@ from famrisk.analyses.flow.release import FlowRelease
 from famrisk.analyses.recurrence.release import RecurrenceRelease
 from famrisk.disclosure.cells import NOTHING, Cell, Count, Draft, Reason, grounds, hidden, over_expected
 from famrisk.disclosure.gate import Gate
-from famrisk.disclosure.run_ledger import Scope
+from famrisk.disclosure.scopes import Scope
 from famrisk.family.sets import RowSet
 from famrisk.render.numbers import limit_columns, three_digits
 
@@ -19,8 +19,11 @@ class ClassicalRelease(Release):
 
     def declare(self) -> None:
         self.relatives: dict[tuple[str, str], list[Count]] = {}  # the affected, and all
-        for record in self.found.of(ClassicalResult).classical_ratio:
+        records, own = self.found.of(ClassicalResult).classical_ratio, self.found.own_outcomes
+        # Other analyses link their counts to these, even for an outcome whose rows the gate then drops.
+        for record in (record for record in records if record.outcome in own):
             self._declare(record)
+        self._shown = [one for one in records if one.outcome in own and one.outcome not in self.found.too_few]
 
     def _declare(self, record: Ratio) -> None:
         ledger, scope, relation = self.ledger, self.ledger.scope(record.outcome), record.relation
@@ -68,4 +71,4 @@ class ClassicalRelease(Release):
 
     def show(self, priority: Priority, gate: Gate) -> None:
         if priority == Priority.RATIOS:
-            gate.add("classical_ratio", map(self._row, self.found.of(ClassicalResult).classical_ratio))
+            gate.add("classical_ratio", map(self._row, self._shown))

@@ -43,5 +43,6 @@ class CovariateRelease(Release):
     def show(self, priority: Priority, gate: Gate) -> None:
         sets = self.earlier(RecurrenceRelease).sets
         for own in effects(self.found) if priority == Priority.GROUPS else ():
-            if own and sets[own[0].of.set].status("adjusted") == "ok":
+            owner = sets.get(own[0].of.set) if own and own[0].of.outcome in self.found.own_outcomes else None
+            if owner and owner.status("adjusted") == "ok":
                 gate.add("covariates", self._rows(own))

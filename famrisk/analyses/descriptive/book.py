@@ -8,22 +8,24 @@ from functools import reduce
 from itertools import combinations
 from operator import or_
 
-from famrisk.disclosure.cells import NOTHING, Cell, Count, Reason, hidden
+from famrisk.disclosure.cells import NOTHING, Cell, Count, Reason, apart, hidden
 from famrisk.disclosure.divisions import Divided, Divisions
-from famrisk.disclosure.run_ledger import RunLedger, Scope, covered
+from famrisk.disclosure.run_ledger import RunLedger
+from famrisk.disclosure.scopes import ANY, Disease, Scope, covered
 
 
 def together(parts: Iterable[Count]) -> Count:
     """Of counts that share nobody."""
-    total = sum(parts, NOTHING)
+    total = apart(parts)
     return total.resting_on(total.value)
 
 
 class Book:
-    def __init__(self, ledger: RunLedger, scope: Scope, earlier: Sequence["Book"] = ()) -> None:
+    def __init__(self, ledger: RunLedger, scope: Scope, earlier: Iterable["Book"] = ()) -> None:
+        """`earlier` are those that it nests with."""
         self.ledger, self.scope = ledger, scope
         self.counts: dict[Hashable, Count] = {}
-        self.nested = [other for other in earlier if scope.nests(other.scope)]
+        self.nested = list(earlier)
         for other in self.nested:
             other.nested.append(self)
         self._divided: dict[Hashable, Divided] = {}
@@ -75,14 +77,17 @@ class Book:
         division.shown |= {group for group, cell in cells.items() if not cell.hidden}
         return list(cells.values())
 
-    def _unions(self) -> Iterator[Sequence["Book"]]:
+    def _unions(self, rare: Disease) -> Iterator[Sequence["Book"]]:
         inside = [other for other in self.nested if not self.scope.within(other.scope)]
         for some in (*combinations(inside, 2), *([inside] if len(inside) > 2 else [])):
-            if covered(self.scope.codes, reduce(or_, (other.scope.codes for other in some))):
+            if covered(self.scope.codes, reduce(or_, (other.scope.codes for other in some), rare)):
                 yield some
 
-    def watch_unions(self) -> None:
-        """Where this outcome is others together, their counts less its own are the people with several."""
-        for some in self._unions():
+    def watch_unions(self, rare: Disease = ANY) -> None:
+        """Where this outcome is others together, their counts less its own are the people with several.
+
+        `rare` has the codes of the outcomes within it that have too few cases, and so no book.
+        """
+        for some in self._unions(rare):
             for name, count in self.counts.items():
                 self.gap(count, together(other.counts[name] for other in some))

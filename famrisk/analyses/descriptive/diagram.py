@@ -3,9 +3,6 @@
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 
-from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
-
 from famrisk.render.about import About
 from famrisk.render.drawing import BLUE, GREY, STRIPE, WIDTH, Sheet
 from famrisk.render.numbers import whole
@@ -23,8 +20,7 @@ Line = tuple[str, object]  # a text and its count
 
 def _box(sheet: Sheet, x: float, y: float, width: float, lines: list[Line], fill: str, edge: str) -> None:
     height = len(lines) * _PITCH + 2 * _PAD
-    corner, size = (x / WIDTH, 1 - (y + height) / sheet.height), (width / WIDTH, height / sheet.height)
-    sheet.figure.add_artist(Rectangle(corner, *size, facecolor=fill, edgecolor=edge, linewidth=0.8))
+    sheet.box(x, y, width, height, facecolor=fill, edgecolor=edge, linewidth=0.8)
     for place, (text, count) in enumerate(lines):
         middle = y + _PAD + (place + 0.5) * _PITCH
         sheet.text(x + 0.1, middle, text)
@@ -32,10 +28,7 @@ def _box(sheet: Sheet, x: float, y: float, width: float, lines: list[Line], fill
 
 
 def _arrow(sheet: Sheet, xs: tuple[float, float], ys: tuple[float, float], head: str) -> None:
-    points = [x / WIDTH for x in xs], [1 - y / sheet.height for y in ys]
-    sheet.figure.add_artist(
-        Line2D(*points, color=GREY, linewidth=0.8, marker=head, markersize=4, markevery=[1])
-    )
+    sheet.line(xs, ys, color=GREY, linewidth=0.8, marker=head, markersize=4, markevery=[1])
 
 
 def _left_out(rows: list[Row]) -> list[Line]:
@@ -63,7 +56,7 @@ def _draw(sheet: Sheet, top: float, name: str, rows: list[Row]) -> None:
 
 def figures(about: About, tables: Mapping[str, Table], outcome: str) -> Iterator[tuple[str, Sheet]]:
     """One serves all outcomes, and goes with the first."""
-    if outcome != about.outcomes[0]:
+    if outcome != about.outcomes[0] or about.page == "outcome":
         return
     parts = {name: list(rows) for name, rows in groupby(tables["flow"].rows, lambda row: row["table"])}
     heights = [_height(rows) + _BOX + _GAP for rows in parts.values()]

@@ -12,7 +12,7 @@ from famrisk.analyses.flow.release import FlowRelease
 from famrisk.disclosure.cells import Draft, Setting
 from famrisk.disclosure.divisions import Divided, Divisions
 from famrisk.disclosure.gate import Gate
-from famrisk.disclosure.run_ledger import Scope
+from famrisk.disclosure.scopes import Scope
 from famrisk.render.numbers import three_digits
 
 _EARLIER_YEARS = 5  # shown before follow_from: a fixed number, since the first diagnosis is one person's
@@ -20,10 +20,8 @@ _EARLIER_YEARS = 5  # shown before follow_from: a fixed number, since the first 
 
 class FirstDiagnosesRelease(Release):
     def declare(self) -> None:
-        self._divisions, self._records = (
-            Divisions(self.ledger),
-            self.found.of(FirstDiagnosesResult).first_diagnoses,
-        )
+        self._divisions, records = Divisions(self.ledger), self.found.of(FirstDiagnosesResult).first_diagnoses
+        self._records = [record for record in records if record.outcome not in self.found.too_few]
         self._divided = {
             (record.outcome, followed): self._divide(record, followed)
             for record in self._records
@@ -58,7 +56,11 @@ class FirstDiagnosesRelease(Release):
         """It names the year of the surge, which must be no small count's."""
         records = {record.outcome: record for record in self._records}
         for found in self.found.warnings:
-            if found.code == "prevalent_cases" and (record := records[found.outcome or ""]).opening:
+            if (
+                found.code == "prevalent_cases"
+                and (record := records.get(found.outcome or ""))
+                and record.opening
+            ):
                 surge = next(one for one in record.years if one.year == record.opening.year)
                 if surge.diagnoses >= self.ledger.min_count:
                     yield found.without()

@@ -12,5 +12,5 @@ ANALYSIS = Analysis(
     release=FlowRelease,
     tables=present.TABLES,
     methods=methods,
-    sections=[Section(20, "flow", "Cohort flow")],
+    sections=[Section(20, "flow", "Cohort flow", pages=("first", "outcome"))],
 )

@@ -43,6 +43,7 @@ _LOST = {
 }
 _NEVER_SEEN = {"death": ("the dead", "joined"), "emigration": ("emigrants", "migrations")}
 _POOR_LINK = 0.5
+_MOST_CODES = 20  # that a warning names
 
 
 def poorly_linked(delivery: Delivery, linked: Linked) -> list[str]:
@@ -91,7 +92,9 @@ def registry_warnings(result: FlowResult, delivery: Delivery, linked: Linked) ->
                 warnings.append(warning(code, f"Rows of {table.label} {what}. They were left out.", count))
     warnings += _source_warnings(flow, delivery, linked)
     if found.unmatched_codes:
-        codes = ", ".join(found.unmatched_codes)
+        codes = ", ".join(found.unmatched_codes[:_MOST_CODES])
+        if found.unmatched_codes[_MOST_CODES:]:
+            codes += ", and others that `checks` in results.json lists"
         text = (
             f"No diagnosis matches the code(s) {codes}. Check their spelling, "
             "the code columns and `danish_d`."
@@ -137,7 +140,7 @@ def study_warnings(study: Study, linked: Linked) -> list[Caution]:
             key, of_ids = "keep" if rule.keep else "drop", rule.column.lower().endswith(("id", "nr", "date"))
             text = unseen_sentence("the cohort's filter", rule.column, key, rule.values, missed, of_ids)
             warnings.append(warning("filter_value_unseen", text))
-    for name in (name for name, outcome in study.outcomes.items() if outcome.exclude):
+    for name in (name for name in study.own_outcomes if study.outcomes[name].exclude):
         text = (
             "The outcome leaves out everyone who ever has an onset of another. That selects on the future: "
             "their earlier time at risk and their diagnoses are lost too, which can bias the risks."

@@ -21,8 +21,17 @@ from famrisk.family.pair_rows import pairs
 from famrisk.family.sets import row_sets
 from famrisk.registry.delivery import Delivery, read
 from famrisk.runtime.context import Run
+from famrisk.study.outcome_list import three_character_codes
 from famrisk.study.settings import Study
 from famrisk.tallies import Counts, prefixed
+
+
+def outcome_flows(study: Study, linked: Counts) -> list[OutcomeFlow]:
+    counts: dict[str, Counts] = defaultdict(dict)
+    for key, count in prefixed(linked, "outcome ").items():
+        number, _, what = key.partition(":")
+        counts[number][what] = count
+    return [OutcomeFlow(outcome=name, **counts[str(number)]) for number, name in enumerate(study.outcomes)]
 
 
 def _flow(study: Study, delivery: Delivery, linked: Counts) -> Flow:
@@ -47,10 +56,7 @@ def _flow(study: Study, delivery: Delivery, linked: Counts) -> Flow:
         diagnoses=table("diagnoses", "used", linked["diagnoses_used"], age_without_birth_date=undated),
         contacts=table("contacts", "kept") if delivery.counts["contacts"] else None,
         cohort={name: linked[name] for name in ("never_followed", "unknown_mother", "unknown_father")},
-        outcomes=[
-            OutcomeFlow(outcome=name, **prefixed(linked, f"outcome {number}:"))
-            for number, name in enumerate(study.outcomes)
-        ],
+        outcomes=outcome_flows(study, linked),
     )
 
 
@@ -58,23 +64,31 @@ def _matched_codes(study: Study, linked: Linked) -> Iterator[MatchedCode]:
     numbered, by_definition = study.numbered, defaultdict(list)
     for found in linked.codes:
         by_definition[found.definition].append(found.without("definition"))
-    uses = [(name, "person", onsets.person) for name, onsets in numbered.outcomes.items()]
-    uses += [
-        (name, "proband", one.proband) for name, one in numbered.outcomes.items() if one.proband != one.person
-    ]
+    own = {name: numbered.outcomes[name] for name in study.own_outcomes}
+    uses = [(name, "person", onsets.person) for name, onsets in own.items()]
+    uses += [(name, "proband", one.proband) for name, one in own.items() if one.proband != one.person]
     uses += [(name, "parent", numbered.onsets + place) for place, name in enumerate(study.parent_history)]
     for name, role, definition in uses:
         yield from (MatchedCode(outcome=name, role=role, **found) for found in by_definition[definition])
 
 
+def _unmatched(study: Study, met: set[str]) -> list[str]:
+    """A range of `each_code` has many codes that nobody has, or that do not exist. It counts as one."""
+    given = study.outcome_list.each_code if study.outcome_list else []
+    ranges = {one: set(three_character_codes(one)) for one in given}
+    expected = met.union(*ranges.values())
+    codes = dict.fromkeys(
+        code for rule in study.numbered.rules for code in rule.codes if code not in expected
+    )
+    return [*codes, *(one for one, own in ranges.items() if not own & met)]
+
+
 def _checks(study: Study, delivery: Delivery, linked: Linked) -> Checks:
     counts = prefixed(linked.counts | delivery.counts["diagnoses"], "check:")
     missed, found = linked.linked.sum(axis=1)
-    met = set(delivery.codes_met)
-    codes = dict.fromkeys(code for rule in study.numbered.rules for code in rule.codes)
     return Checks(
         counts={name: counts.get(name, 0) for name in CHECKS},
-        unmatched_codes=[code for code in codes if code not in met],
+        unmatched_codes=_unmatched(study, set(delivery.codes_met)),
         linked_share=found / (missed + found) if missed + found else None,
         largest_family=linked.largest,
         codes=list(_matched_codes(study, linked)),

@@ -33,17 +33,29 @@ def _cohort(study: Study) -> list[str]:
     return sentences
 
 
+def definition(study: Study, name: str) -> list[str]:
+    def named(one: str) -> str:
+        return f"“{study.whole.outcomes[one].label or one}”"
+
+    outcome = study.outcomes[name]
+    sentences = [f"The onset of {named(name)} was the {onset_in_words(outcome)}."]
+    if outcome.proband_codes:
+        sentences.append(f"Its exposure was the proband's {onset_in_words(outcome.proband)}.")
+    if outcome.exclude:
+        others = listed(list(map(named, outcome.exclude)), "or")
+        sentences.append(f"Anyone who ever had an onset of {others} was left out of its analyses.")
+    return sentences
+
+
 def methods(study: Study) -> dict[str, list[str]]:
-    sentences, named = (
-        _cohort(study),
-        {name: f"“{one.label or name}”" for name, one in study.outcomes.items()},
+    sentences, own = _cohort(study), study.own_outcomes
+    if study.has_outcome_pages:
+        sentences.append("Each outcome is defined on its page, and in settings.csv.")
+    else:
+        sentences += [sentence for name in own for sentence in definition(study, name)]
+    sentences.append(
+        "Someone diagnosed before their follow-up began was never at risk, but could expose relatives."
     )
-    for name, outcome in study.outcomes.items():
-        sentences.append(f"The onset of {named[name]} was the {onset_in_words(outcome)}.")
-        if outcome.proband_codes:
-            sentences.append(f"Its exposure was the proband's {onset_in_words(outcome.proband)}.")
-        if outcome.exclude:
-            others = listed([named[other] for other in outcome.exclude], "or")
-            sentences.append(f"Anyone who ever had an onset of {others} was left out of its analyses.")
-    early = "Someone diagnosed before their follow-up began was never at risk, but could expose relatives."
-    return {"cohort": [*sentences, early]}
+    if least := study.min_exported_cases:
+        sentences.append(f"An outcome with fewer than {least:,} diagnosed cohort members was not reported.")
+    return {"cohort": sentences}

@@ -17,6 +17,8 @@ from famrisk.render.table import (
 )
 from famrisk.render.terminal import print_table
 
+_MOST_OUTCOMES = 64  # in the terminal
+
 TABLES: dict[str, Columns] = {
     "flow": (label("Table", "table"), label("Step", "step"), label("", "item"), number("Count", "count")),
     "outcomes": (
@@ -62,11 +64,21 @@ def print_checks(found: FlowResult) -> None:
         steps = lines({"rows read": table.counts.rows_read}) + lines(table.counts.excluded, "  less: ")
         steps += lines({table.kept: table.left}) + lines(table.counts.noted, "  noted: ")
         print_table(table.label.capitalize(), ["", "rows"], steps)
-    outcomes = [[one.outcome, f"{one.diagnosed:,}", f"{one.before_start:,}"] for one in found.flow.outcomes]
-    print_table("Outcomes in the cohort", ["outcome", "diagnosed", "by their start"], outcomes)
+    listed, notes = found.flow.outcomes, []
+    if len(listed) > _MOST_OUTCOMES:
+        nobody = sum(not one.diagnosed for one in listed)
+        notes = [
+            f"These are the commonest of {len(listed):,}, of which nobody has {nobody:,}. --json lists all."
+        ]
+        listed = sorted(listed, key=lambda one: -one.diagnosed)[:_MOST_OUTCOMES]
+    outcomes = {one.outcome: [one.outcome, f"{one.diagnosed:,}", f"{one.before_start:,}"] for one in listed}
+    print_table(
+        "Outcomes in the cohort", ["outcome", "diagnosed", "by their start"], outcomes.values(), notes=notes
+    )
     codes = [
         [c.outcome, c.role, c.code, f"{c.rows:,}", str(c.first_year), str(c.last_year)]
         for c in found.checks.codes
+        if c.outcome in outcomes or c.role == "parent"
     ]
     print_table(
         "Codes that matched",

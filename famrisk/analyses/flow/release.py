@@ -1,12 +1,14 @@
 """Disclosure control of the flow from rows read to pairs, and of the checks on the registry."""
 
-from itertools import combinations
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 
 from famrisk.analyses.base import Priority, Release
 from famrisk.analyses.flow.result import FlowResult, FlowTable, OutcomeFlow
-from famrisk.disclosure.cells import NOTHING, Cell, Count, Draft
+from famrisk.disclosure.cells import NOTHING, Cell, Count, Draft, Reason, apart
 from famrisk.disclosure.gate import Gate
-from famrisk.disclosure.run_ledger import Scope, covered, fewest_in_pairs
+from famrisk.disclosure.run_ledger import fewest_in_pairs
+from famrisk.disclosure.scopes import Scope, covered
 
 _OUTSIDE = ("no_birth_date", "born_outside_cohort", "failed_cohort_filter")
 
@@ -30,10 +32,41 @@ class FlowRelease(Release):
             self._declare_outcome(record)
         for record in flow.outcomes:
             self._declare_exclusion(record)
-        for (one, first), (other, second) in combinations(ledger.scopes("diagnosed").items(), 2):
-            for scope, either in ledger.scopes("diagnosed").items():
-                if scope not in (one, other) and covered(one.codes | other.codes, scope.codes):
-                    ledger.watch_gap(first + second, either, "people")  # those with both
+        found = [count for _, count in ledger.scopes("diagnosed").items()]
+        for first, second, either in sorted(self._near_sums()):
+            ledger.watch_gap(found[first] + found[second], found[either], "people")  # those with both
+        if self.found.study.min_exported_cases:
+            self._guard_the_cut()
+
+    def _overlapping(self, scope: Scope) -> list[tuple[Scope, Count]]:
+        """The diagnosed of the other outcomes that share a code with this one."""
+        others = {Scope(codes) for codes in self.ledger.nesting.overlapping[scope.codes]}
+        return self.ledger.scopes("diagnosed").among(others - {scope})
+
+    def _near_sums(self) -> Iterator[tuple[int, int, int]]:
+        """The places of two outcomes, and of one that covers both and has about as many as they together."""
+        found, near = self.ledger.scopes("diagnosed").items(), self.ledger.min_count - 1
+        places = {scope: place for place, (scope, _) in enumerate(found)}
+        for scope, either in found:
+            inside = sorted(self._overlapping(scope), key=lambda both: both[1].value)
+            values = [count.value for _, count in inside]
+            for one, first in inside:
+                lacking = either.value - first.value
+                for other, _ in inside[
+                    bisect_left(values, lacking - near) : bisect_right(values, lacking + near)
+                ]:
+                    if places[one] < places[other] and covered(one.codes | other.codes, scope.codes):
+                        yield places[one], places[other], places[scope]
+
+    def _guard_the_cut(self) -> None:
+        """Readers see which outcomes have enough cases, and so know a bound on each one's count."""
+        ledger, least = self.ledger, self.found.study.min_exported_cases
+        for scope, whole in ledger.scopes("diagnosed").items():
+            inside = [n for other, n in self._overlapping(scope) if other.within(scope) and n.value >= least]
+            parts = [part for part in inside if part.value <= whole.value]
+            ledger.watch_gap(whole, apart(parts), "people")  # those who have only its rare codes
+            if whole.value < least + ledger.min_count and any(part.value < whole.value for part in parts):
+                ledger.withhold(whole)  # a hidden part would lie between the bound and this
 
     def _own(self, value: int) -> Count:
         return self.ledger.count(value, value)
@@ -62,7 +95,8 @@ class FlowRelease(Release):
         if others:
             excluded = self._own(record.excluded)
             parts = [self.diagnosed[other] for other in others]
-            for part in (*parts, sum(parts, NOTHING), *self.excluded.values()):
+            alike = (n for n in self.excluded.values() if abs(n.value - excluded.value) < ledger.min_count)
+            for part in (*parts, sum(parts, NOTHING), *alike):
                 ledger.watch_gap(excluded, part, "people")
             self.excluded[name], self.population[name] = (
                 excluded,
@@ -83,11 +117,15 @@ class FlowRelease(Release):
         widest = [
             count
             for scope, count in found.items()
-            if not any(scope.within(other) and not other.within(scope) for other in found)
+            if not any(
+                scope.within(other) and not other.within(scope) for other, _ in found.nested_with(scope)
+            )
         ]
+        least = self.found.study.min_exported_cases
         for parts in (
             widest,
             [count for count in widest if not ledger.small(count)],
+            *([[count for count in widest if count.value >= least]] if least else []),
             *([one] for one in widest),
         ):
             ledger.watch_gap(rows, sum(parts, NOTHING), "people")
@@ -118,11 +156,16 @@ class FlowRelease(Release):
         return [{"table": name, "step": step, "item": item, "count": cell} for step, item, cell in steps]
 
     def _show_flow(self, gate: Gate) -> None:
-        show, result = self.ledger.show, self.found.of(FlowResult)
+        ledger, show, result = self.ledger, self.ledger.show, self.found.of(FlowResult)
         persons, *others = result.flow.tables
         gate.add("flow", self._table(persons))
-        for name, count in self.diagnosed.items():
-            cells = {"diagnosed": show(count), "before_start": show(self.before_start[name])}
+        for name in self.found.study.own_outcomes:
+            if name in self.found.too_few:
+                ledger.omit(
+                    "outcomes", {"outcome": name}, Reason.CASES, Reason.CASES.value, self.diagnosed[name]
+                )
+                continue
+            cells = {"diagnosed": show(self.diagnosed[name]), "before_start": show(self.before_start[name])}
             cells |= {"excluded": show(self.excluded[name])} if name in self.excluded else {}
             gate.add("outcomes", [{"outcome": name, **cells}])
         for name, count in self.members.items():
@@ -138,6 +181,8 @@ class FlowRelease(Release):
         if priority == Priority.FLOW:
             self._show_flow(gate)
         for found in self.found.warnings if priority == Priority.WARNINGS else ():
+            if found.code == "unmatched_codes" and self.found.study.min_exported_cases:
+                continue  # the rare codes that it does not name are those that somebody has
             if found.code == "selects_on_the_future" or not (
                 found.outcome or found.code == "unclassified_pairs"
             ):

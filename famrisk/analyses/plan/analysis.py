@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 from famrisk.analyses.base import Analysis, Priority, Release
@@ -46,11 +47,17 @@ def _is_given_by(key: Key, given: list[str]) -> bool:
 def _rows(found: Findings) -> Iterator[dict[str, Any]]:
     """A setting that is empty or off is left out, so that a later release's new keys make no difference."""
     changed = found.of(PlanResult).overridden
-    settings = found.study.model_dump(mode="json", by_alias=True, exclude=set(OF_THE_SITE))
+    settings = found.study.model_dump(mode="json", by_alias=True, exclude={*OF_THE_SITE, "outcome_list"})
+    settings["outcomes"] = {name: settings["outcomes"][name] for name in found.study.own_outcomes}
+    settings["model"]["min_cases"] = settings["model"]["min_cases"] or None
+    if matrix := found.study.coaggregation:
+        settings["coaggregation"]["outcomes"] = matrix.among(found.study.outcomes)
+    given = {key: list(keys) for key, keys in groupby(sorted(changed or []), lambda key: tuple(key[:2]))}
     for key, value in _flat(settings):
-        overridden = changed and any(_is_given_by(key, one) for one in changed)
+        near = given.get(key[:1], []) + given.get(key[:2], [])
+        overridden = any(_is_given_by(key, one) for one in near)
         is_set = value is not False and value not in (None, [])
-        if key != ("report", "title") and (is_set or (changed and list(key) in changed)):
+        if key != ("report", "title") and (is_set or list(key) in near):
             yield {
                 "key": ".".join(
                     p if re.fullmatch(r"[\w-]+", p) else json.dumps(p, ensure_ascii=False) for p in key
@@ -78,5 +85,5 @@ ANALYSIS = Analysis(
         "settings": (label("Setting", "key", str), label("Value here", "value", str), csv_only("overridden"))
     },
     methods=lambda study: {},
-    sections=[Section(95, "settings", "Settings")],
+    sections=[Section(95, "settings", "Settings", pages=("first",))],
 )

@@ -103,13 +103,13 @@ FRAMES: Frames = {
 
 def _print_headlines(found: Findings) -> None:
     study, warnings = found.study, [warning.without() for warning in found.warnings]
-    design = min(study.model.designs, key=lambda name: name != "all_pairs")
+    design = study.model.main_design
     fits = [
         {name: None if value is math.nan else value for name, value in flat(fit.without()).items()}
         for fit in _fits(found)
         if fit.set.applies
     ]
-    for outcome in study.outcomes:
+    for outcome in study.own_outcomes:
         if leading := headlines(select(fits, outcome=outcome, design=design), warnings, study.model.fullest):
             lines = [
                 [
@@ -130,7 +130,7 @@ def terminal(found: Findings) -> None:
     _print_headlines(found)
     header = ["relation", "model", "rows", "events", "exposed", "RR", "sandwich 95% CI", "bootstrap 95% CI"]
     tables: dict[str, list[list[str]]] = {}
-    for fit in _fits(found):
+    for fit in (fit for fit in _fits(found) if fit.outcome in found.own_outcomes):
         line = [
             fit.relation,
             fit.model,

@@ -20,7 +20,8 @@ from famrisk.disclosure.gate import Gate
 from famrisk.family.groupings import PARENTS
 from famrisk.family.intervals import EXPOSURES
 from famrisk.family.relations import RELATIONS
-from famrisk.family.sets import RowSet
+from famrisk.family.sets import RowSet, row_sets
+from famrisk.render.wording import TOO_FEW
 
 One = TypeVar("One", bound=OfSet)
 
@@ -38,15 +39,24 @@ class RecurrenceRelease(Release):
         fits, rates = _by_set(self._result.recurrence), _by_set(self._result.rates)
         # The design with all pairs comes first, however the study lists them.
         flows = sorted(self.found.of(FlowResult).flow.pairs.sets, key=lambda one: one.design != "all_pairs")
-        self.sets = {one.set: SetRelease(self.ledger, rates[one.set][0], fits[one.set], one) for one in flows}
-        for owner in self.sets.values():
+        self.sets = {
+            one.set: SetRelease(self.ledger, rates[one.set][0], fits[one.set], one)
+            for one in flows
+            if one.outcome not in self.found.too_few
+        }
+        # A cell of the co-aggregation matrix shows its estimates, and nothing further.
+        self._in_full = {key: one for key, one in self.sets.items() if key.outcome in self.found.own_outcomes}
+        all_pairs = defaultdict(list)
+        for key, owner in self.sets.items():
+            if key.design == "all_pairs":
+                all_pairs[key.outcome].append(owner)
             unordered = self._flow.relations[owner.relation]
             for pairs in (unordered, unordered + unordered):  # a pair may be found in one order or in both
                 self.ledger.watch_gap(owner.ordered, pairs, "pairs")
             if not RELATIONS[owner.relation].mutual:
                 self._link_to_everyone(owner)
-        for outcome in self._flow.diagnosed:
-            self._link_events(outcome)
+        for outcome, sets in all_pairs.items():
+            self._link_events(outcome, sets)
 
     def _link_to_everyone(self, owner: SetRelease) -> None:
         """Nearly everyone has one mother and two parents, so the few who lack them are a count too."""
@@ -58,12 +68,11 @@ class RecurrenceRelease(Release):
         for lacking in (NOTHING, *unknown, sum(unknown, NOTHING)):
             ledger.watch_gap(sum([flow.cohort] * each, NOTHING), owner.ordered + lacking, "people")
 
-    def _link_events(self, outcome: str) -> None:
+    def _link_events(self, outcome: str, sets: list[SetRelease]) -> None:
         """Where all have as many relatives, as in a register of twins, the events tell the diagnosed."""
         ledger, flow = self.ledger, self._flow
-        sets = [owner for key, owner in self.sets.items() if key[:2] == (outcome, "all_pairs")]
         followed = flow.diagnosed[outcome] - flow.before_start[outcome]
-        for chosen in (sets, *([one] for one in sets)) if sets else ():
+        for chosen in (sets, *([one] for one in sets)):
             events = sum((ledger.scopes((s.relation, "events"))[s.scope] for s in chosen), NOTHING)
             pairs = sum(s.ordered.value for s in chosen)
             relatives = max(1, round(pairs / flow.cohort.value))
@@ -88,32 +97,43 @@ class RecurrenceRelease(Release):
             compared |= {f"{prefix}_{name}": row[name] for name in ("status", "rr", "ci_low", "ci_high")}
         return compared
 
+    def _too_few(self) -> Iterator[dict[str, str]]:
+        """From the settings, so that these rows are alike for every such outcome."""
+        models = dict.fromkeys(("crude", self.found.study.model.fullest))
+        for key in row_sets(self.found.study):
+            if key.applies and key.outcome in self.found.too_few:
+                yield from (key._asdict() | {"model": model, "status": TOO_FEW} for model in models)
+
     def _show_fits(self, gate: Gate) -> None:
-        for owner in self.sets.values():
+        for owner in self._in_full.values():
             gate.add("rates", owner.rates())
-        for owner in self.sets.values():
+        for key, owner in self.sets.items():
             for model in owner.fits:
                 gate.add("recurrence", [owner.recurrence(model)])
-                gate.add("proportional_hazards", owner.proportional_hazards(model))
-            gate.add("pair_flow", [owner.flow()])
-        gate.add("design_comparison", map(self._design_comparison, self._result.design_comparison))
+                if key in self._in_full:
+                    gate.add("proportional_hazards", owner.proportional_hazards(model))
+            if key in self._in_full:
+                gate.add("pair_flow", [owner.flow()])
+        gate.add_statuses("recurrence", self._too_few())
+        in_full = {key.outcome for key in self._in_full}
+        compared = (record for record in self._result.design_comparison if record.outcome in in_full)
+        gate.add("design_comparison", map(self._design_comparison, compared))
 
     def _show_groups(self, gate: Gate) -> None:
         result, curves = self._result, Curves(self.ledger, age_grid(self.found.study))
-        bands, subgroups, incidence = (
-            _by_set(result.age_bands),
-            _by_set(result.subgroups),
-            _by_set(result.incidence),
-        )
+        bands, subgroups, incidence = _by_set(result.age_bands), _by_set(result.subgroups), defaultdict(list)
+        for place, entry in enumerate(self.found.entries("incidence")):
+            incidence[RowSet(*map(entry.get, RowSet._fields))].append(place)
         divided = [
-            (owner, record) for key, owner in self.sets.items() for record in bands[key] + subgroups[key]
+            (owner, record) for key, owner in self._in_full.items() for record in bands[key] + subgroups[key]
         ]
         groups = Groups(self.ledger, divided)
-        for key, owner in self.sets.items():
+        for key, owner in self._in_full.items():
             gate.add("age_bands", by_age := groups.rows(owner, bands[key][0]))
             for record in subgroups[key]:
                 gate.add("subgroups", groups.rows(owner, record))
-            for curve in sorted(incidence[key], key=lambda curve: EXPOSURES.index(curve.exposure)):
+            own = [result.incidence[place] for place in incidence[key]]
+            for curve in sorted(own, key=lambda curve: EXPOSURES.index(curve.exposure)):
                 gate.add("incidence", curves.rows(owner, curve, by_age))
 
     def _warnings(self) -> Iterator[Draft]:

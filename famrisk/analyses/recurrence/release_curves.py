@@ -2,15 +2,18 @@
 
 import math
 import re
+from bisect import bisect_right
 from collections import defaultdict
-from dataclasses import dataclass, field
+from functools import partial
+from itertools import accumulate
 
 from famrisk.analyses.recurrence.release_sets import SetRelease
 from famrisk.analyses.recurrence.result import Curve, Point
 from famrisk.dates import DAYS_PER_YEAR
 from famrisk.disclosure.cells import Cell, Count, Draft, Reason, Setting
 from famrisk.disclosure.life_table import NO_AGE_LEFT, SMALL_STEP, LifeTable
-from famrisk.disclosure.run_ledger import RunLedger, Scope
+from famrisk.disclosure.run_ledger import RunLedger
+from famrisk.disclosure.scopes import Scope, Scoped
 from famrisk.render.numbers import limit_columns, three_digits
 from famrisk.study.settings import Study
 
@@ -26,15 +29,23 @@ def age_grid(study: Study) -> list[int]:
     return [age for age in (*range(step, oldest, step), oldest) if age > youngest]
 
 
-@dataclass(repr=False)
 class _Curve:
-    scope: Scope
-    points: list[Point]
-    shown: list[int] = field(default_factory=lambda: [0])
+    """Its counts up to each age, and the ages that are shown."""
+
+    def __init__(self, scope: Scope, points: list[Point]) -> None:
+        self.scope, self.shown, self._ages = scope, [0], [point.age for point in points]
+        self._so_far = {
+            what: (
+                list(accumulate((getattr(point, what) for point in points), initial=0)),
+                list(accumulate((point.people.get(what, 0) for point in points), initial=0)),
+            )
+            for what in ("events", "deaths")
+        }
 
     def between(self, one: float, other: float, what: str = "events") -> Count:
-        steps = [p for p in self.points if min(one, other) < p.age <= max(one, other)]
-        return Count(sum(getattr(p, what) for p in steps), sum(p.people[what] for p in steps), {})
+        low, high = (bisect_right(self._ages, age) for age in sorted((one, other)))
+        counts, people = self._so_far[what]
+        return Count(counts[high] - counts[low], people[high] - people[low], {})
 
 
 def _net_risk(point: Point) -> dict[str, float | None]:
@@ -64,17 +75,19 @@ class Curves:
 
     def __init__(self, ledger: RunLedger, grid: list[int]) -> None:
         self._ledger, self._grid = ledger, grid
-        self._earlier: dict[tuple[str, str], list[_Curve]] = defaultdict(list)
+        self._earlier: dict[tuple[str, str], Scoped[_Curve]] = defaultdict(partial(Scoped, ledger.nesting))
 
     def _small_steps(self, curve: _Curve, age: int, edges: list[int], key: tuple[str, str]) -> list[Count]:
         spans = [curve.between(age, other) for other in (curve.shown[-1], math.inf, *edges)]
-        for other in self._earlier[key]:
-            if other.scope.nests(curve.scope) and age in other.shown:
+        for _, other in self._earlier[key].nested_with(curve.scope):
+            if age in other.shown:
                 for end in (max(set(other.shown) & set(curve.shown)), math.inf):
                     spans.append(self._ledger.gap(curve.between(age, end), other.between(age, end), key[0]))
         return list(filter(self._ledger.small, spans))
 
-    def _tells_of_deaths(self, curve: _Curve, point: Point, key: tuple[str, str]) -> bool:
+    def _tells_of_deaths(
+        self, curve: _Curve, points: list[Point], point: Point, key: tuple[str, str]
+    ) -> bool:
         """A step with deaths over the net risk's step is the share still alive, on average over that step.
 
         So it tells roughly how many died so far, and two steps together how many died in them, unless
@@ -82,12 +95,12 @@ class Curves:
         """
         ledger, spans = self._ledger, []
         for since in {0, curve.shown[-3:][0]}:
-            if not _within_rounding(point, curve.points[since - 1] if since else None):
+            if not _within_rounding(point, points[since - 1] if since else None):
                 spans.append(deaths := curve.between(since, point.age, "deaths"))
-                for other in self._earlier[key]:
-                    if other.scope.nests(curve.scope) and point.age in other.shown:
+                for _, other in self._earlier[key].nested_with(curve.scope):
+                    if point.age in other.shown:
                         spans.append(ledger.gap(deaths, other.between(since, point.age, "deaths"), "people"))
-        fewest = min(p.fewest_at_risk_of_death or math.inf for p in curve.points[: point.age])
+        fewest = min(p.fewest_at_risk_of_death or math.inf for p in points[: point.age])
         return bool(spans) and (fewest < ledger.min_count or any(map(ledger.small, spans)))
 
     def rows(self, owner: SetRelease, record: Curve, bands: list[Draft]) -> list[Draft]:
@@ -118,11 +131,13 @@ class Curves:
                 curve.shown.append(point.age)
                 risk = table.step(basis, curve.between(0, point.age).value, _net_risk(point))
                 if point.risk_with_deaths is not None:
-                    reason = Reason.DEATHS if self._tells_of_deaths(curve, point, key) else None
+                    reason = (
+                        Reason.DEATHS if self._tells_of_deaths(curve, record.points, point, key) else None
+                    )
                     deaths = curve.between(0, point.age, "deaths")
                     risk |= _with_deaths(Cell(None, basis.rests_on, reason), point, risk["risk"], deaths)
                 rows.append({**label, "status": "ok", "age": Setting(point.age), **risk})
-        self._earlier[key].append(curve)
+        self._earlier[key].add(curve.scope, curve)
         any_risk = any(point.risk for point in record.points if point.age in curve.shown)
         if not any_risk:
             ledger.omit("incidence", label, Reason.STEP, NO_AGE_LEFT, *events.rests_on)

@@ -7,7 +7,8 @@ from famrisk.analyses.findings import LABELS
 from famrisk.analyses.flow.result import SetFlow
 from famrisk.analyses.recurrence.result import Estimate, Fit, Rates, Test
 from famrisk.disclosure.cells import NOTHING, Cell, Count, Draft, Reason, grounds, hidden, rate
-from famrisk.disclosure.run_ledger import RunLedger, Scope
+from famrisk.disclosure.run_ledger import RunLedger
+from famrisk.disclosure.scopes import Scope
 from famrisk.family.intervals import EXPOSURES
 from famrisk.family.relations import RELATIONS
 from famrisk.render.numbers import limit_columns, three_digits, with_infinity
@@ -70,9 +71,8 @@ class SetRelease:
                 ledger.add((*name, "other pairs"), scope, rest, self.relation)
         # The person's diagnoses are nearly the same events whichever disorder exposes them.
         total, both = found["exposed"] + found["unexposed"], (self.relation, "events")
-        for other, same in ledger.scopes(both).items():
-            if other._replace(proband_codes=scope.proband_codes) == scope:
-                ledger.assume(total - same)
+        for _, same in ledger.scopes(both).among(ledger.nesting.by_any_proband(scope)):
+            ledger.assume(total - same)
         ledger.add(both, scope, total.resting_on(fit.people["events"]), self.relation)
         return found
 
@@ -139,8 +139,8 @@ class SetRelease:
         """A zero within a small count would say what those few people are not."""
         ledger, scope = self._ledger, self._ledger.scope(self._rates.outcome, self._rates.design, model)
         count = self.events[model][side]
-        around = ledger.scopes((self.relation, side, "events")).items()
-        if not count.value and any(scope.within(other) and ledger.small(found) for other, found in around):
+        around = () if count.value else ledger.scopes((self.relation, side, "events")).nested_with(scope)
+        if any(ledger.small(found) and scope.within(other) for other, found in around):
             return hidden(Reason.TELLS, count)
         return ledger.show(count)
 

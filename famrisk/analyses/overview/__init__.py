@@ -1,0 +1,1 @@
+"""Many outcomes at a glance: the estimate that leads for each, with its false-discovery rate."""
