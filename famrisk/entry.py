@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from famrisk.analyses import checker, export
@@ -34,7 +34,6 @@ from famrisk.runtime.tasks import Tasks
 from famrisk.study.settings import Study
 
 _LINKED: list[Step] = [("read", read), ("link", link)]
-_MOST_INDENTED = 10  # outcomes in a results.json
 
 
 @contextlib.contextmanager
@@ -77,10 +76,12 @@ def assemble(run: Run, last: bool = False) -> Results:
     return results
 
 
-def _publish(out: Folder, work: Folder, found: Findings, results: Iterable[bytes] | None) -> None:
-    files = export.build_export(found)
-    page = checker.checker_page(found, files)
-    publish(out, work, files, results, page, export.checked(found).account_file if page else ())
+def _publish(out: Folder, work: Folder, found: Findings, results: Results | None) -> None:
+    with found.compact():
+        files = export.build_export(found)
+        page = checker.checker_page(found, files)
+        text = None if results is None else results_text(results, indented=not found.is_large)
+        publish(out, work, files, text, page, export.checked(found).account_file.values() if page else ())
 
 
 def _findings(run: Run) -> Findings:
@@ -93,9 +94,7 @@ def _findings(run: Run) -> Findings:
 
 def report(run: Run) -> Results:
     found, results = _findings(run), run.of(assemble)
-    _publish(
-        run.out, run.work, found, results_text(results, indented=len(run.study.outcomes) <= _MOST_INDENTED)
-    )
+    _publish(run.out, run.work, found, results)
     clear_checkpoints(run.work, keep=run.reused)
     return results
 

@@ -16,6 +16,7 @@ from famrisk.disclosure.cells import Reason
 from famrisk.disclosure.gate import Gate
 from famrisk.disclosure.rounding import rounding_notice
 from famrisk.disclosure.run_ledger import RunLedger
+from famrisk.files.packed import Packed
 from famrisk.render.about import About
 from famrisk.render.csv_files import to_csv
 from famrisk.render.table import Table, fields
@@ -63,18 +64,19 @@ class Checked(NamedTuple):
 
     tables: dict[str, Table]
     accounts: list[Account]  # for the checker alone, as is the next
-    account_file: list[bytes]  # with many outcomes it has the accounts' entries, in their place
+    account_file: Packed  # in parts. With many outcomes it has the accounts' entries, in their place.
 
 
 def _check(found: Findings) -> Checked:
     gate = released(found)
     found.forget_records()
     if not found.study.has_outcome_pages:
-        return Checked(gate.tables, list(each_account(gate)), [])
-    accounts, lines = [], [HEADINGS]
+        return Checked(gate.tables, list(each_account(gate)), Packed())
+    accounts, lines = [], Packed()
+    lines.update({"": HEADINGS})
     for account in each_account(gate):
         accounts.append(account._replace(hidden=[], shown=[]))
-        lines.append(account_lines(account))
+        lines.update({account.table: account_lines(account)})
     return Checked(gate.tables, accounts, lines)
 
 

@@ -1,7 +1,8 @@
 """results.json, typed: what every analysis adds to, and what the report is made from."""
 
+import contextlib
 import platform
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cached_property
 from importlib.metadata import version
@@ -10,6 +11,7 @@ from typing import Any, TypeVar, get_args
 from famrisk._version import __version__
 from famrisk.analyses.study import WholeStudy
 from famrisk.files.places import shown
+from famrisk.files.results_text import as_dict, as_text
 from famrisk.records import Record
 from famrisk.registry.delivery import InputFile, read
 from famrisk.runtime.context import Run, StageRecord
@@ -18,7 +20,9 @@ from famrisk.runtime.tasks import Tasks
 
 Result = TypeVar("Result", bound=Record)
 Made = TypeVar("Made")
-_BULKY = ("incidence",)  # as records, these fields would take a megabyte for each outcome
+_FEW_OUTCOMES = 10
+# As records, these fields would take well over a megabyte for each outcome.
+_BULKY = ("incidence", "age_bands", "subgroups", "covariate_events", "first_diagnoses", "recurrence")
 _LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "dask", "distributed", "prefect")
 LABELS = ("outcome", "design", "relation", "model")
 
@@ -85,7 +89,7 @@ class _OnDemand(Sequence[Record]):
     def __getitem__(self, place: Any) -> Any:
         if isinstance(place, slice):
             return _OnDemand(self._kind, self._entries[place])
-        return self._kind.model_validate(self._entries[place])
+        return self._kind.model_validate(as_dict(self._entries[place]))
 
 
 class Findings:
@@ -98,11 +102,13 @@ class Findings:
         self.study = WholeStudy.model_validate(self.provenance.settings)
         self.warnings = [Caution.model_validate(found) for found in results["warnings"]]
         self.own_outcomes = set(self.study.own_outcomes)
+        self.is_large = len(self.study.outcomes) > _FEW_OUTCOMES
+        self._bulky = [name for name in _BULKY if name in results and self.is_large]
 
     def of(self, kind: type[Result]) -> Result:
         """The fields that one analysis wrote."""
         if kind not in self._typed:
-            bulky = [name for name in _BULKY if name in kind.model_fields]
+            bulky = [name for name in self._bulky if name in kind.model_fields]
             found = self._typed[kind] = kind.model_validate({**self._results, **{name: [] for name in bulky}})
             for name in bulky:
                 (entry,) = get_args(kind.model_fields[name].annotation)
@@ -113,8 +119,23 @@ class Findings:
         """To spare memory. `of` makes them again."""
         self._typed.clear()
 
-    def entries(self, field: str) -> list[dict[str, Any]]:
-        return self._results[field]
+    @contextlib.contextmanager
+    def compact(self) -> Iterator[None]:
+        """Meanwhile the bulky entries of the results are text, to leave memory for the ledger."""
+        self._convert(as_text)
+        try:
+            yield
+        finally:
+            self._convert(as_dict)
+
+    def _convert(self, convert: Callable[[Any], Any]) -> None:
+        for entries in map(self._results.__getitem__, self._bulky):
+            for place, entry in enumerate(entries):
+                entries[place] = convert(entry)
+
+    def entries(self, field: str) -> Iterator[dict[str, Any]]:
+        """Not typed, and so quicker."""
+        return map(as_dict, self._results[field])
 
     def once(self, make: Callable[["Findings"], Made]) -> Made:
         if make not in self._made:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from famrisk.analyses.base import analyses, layouts
 from famrisk.files.packed import Packed
 from famrisk.render.about import About
-from famrisk.render.drawing import styled
+from famrisk.render.drawing import sketching, styled
 from famrisk.render.page import FIRST_PAGE, Link, Section, page
 from famrisk.render.table import OF_OUTCOMES, Row, Table
 from famrisk.runtime.tasks import Tasks
@@ -18,7 +18,7 @@ from famrisk.tallies import blocks
 
 Rows = dict[str, list[Row]]  # by table; a Table's columns could not be sent
 _ACROSS = ("overview", "coaggregation")  # tables whose rows are each of one outcome, but are shown together
-_PAGES_IN_A_TASK, _TASKS_AT_ONCE = 4, 64
+_PAGES_IN_A_TASK, _TASKS_AT_ONCE = 10, 24
 
 
 def _tables(*parts: Rows) -> dict[str, Table]:
@@ -42,21 +42,28 @@ class _Sorted:
                     self.pairs[row[field]][name].append(row)
 
 
-def _drawn(
-    about: About, tables: Mapping[str, Table], folders: Iterable[str], outcome: str, kinds: Sequence[str]
-) -> dict[str, bytes]:
+def _drawn(about: About, tables: Mapping[str, Table], folder: str, outcome: str) -> dict[str, bytes]:
     """Figures go by their outcome's number, since its name is the user's. Some have a number already."""
     drawn, number = {}, about.outcomes.index(outcome) + 1
-    with styled():
-        for name, sheet in (one for f in folders for one in analyses()[f].figures(about, tables, outcome)):
-            stem = name if "-" in name else f"{name}-{number}"
-            drawn |= {f"{stem}.{kind}": content for kind, content in sheet.files(kinds).items()}
+    for name, sheet in analyses()[folder].figures(about, tables, outcome):
+        stem = name if "-" in name else f"{name}-{number}"
+        drawn |= {f"{stem}.{kind}": content for kind, content in sheet.files().items()}
     return drawn
 
 
 def _draw_files(about: About, job: tuple[str, str, Rows]) -> dict[str, bytes]:
     folder, outcome, rows = job
-    return _drawn(about, _tables(rows), [folder], outcome, ("svg", "pdf"))
+    with styled():
+        return _drawn(about, _tables(rows), folder, outcome)
+
+
+def _sketched(about: About, tables: Mapping[str, Table], folder: str, outcome: str) -> dict[str, bytes]:
+    try:
+        with sketching():
+            return _drawn(about, tables, folder, outcome)
+    except (AttributeError, TypeError):  # a figure that needs more of Matplotlib than a sketch has
+        with styled():
+            return _drawn(about, tables, folder, outcome)
 
 
 def _in_use(tables: Mapping[str, Table]) -> list[str]:
@@ -90,12 +97,15 @@ class _Page(NamedTuple):
 
 
 def _outcome_pages(about: About, folders: list[str], warnings: list[Row], jobs: list[_Page]) -> list[bytes]:
-    """Compressed. Their figures are in them alone: a PDF would take as long again."""
+    """Compressed. Their figures are in them alone."""
     pages = []
     for job in jobs:
         own = replace(about, page="outcome", outcomes=[job.outcome], definition=job.definition)
         rows = ({"warnings": warnings}, job.rows)
-        figures = _drawn(own, _tables(*rows), folders, job.outcome, ("svg",))
+        tables = _tables(*rows)
+        figures = {
+            name: it for one in folders for name, it in _sketched(own, tables, one, job.outcome).items()
+        }
         content = page(own, _tables(*rows, job.pairs), figures, _parts(folders), job.neighbours)
         pages.append(zlib.compress(content, 1))
     return pages

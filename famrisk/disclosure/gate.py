@@ -12,6 +12,7 @@ from famrisk.disclosure.rounding import rounded
 from famrisk.render.table import HIDDEN, OF_OUTCOMES, Columns, Row, Table, fields
 
 _DIGITS = 6  # enough that rounding again, for the page or a paper, hardly ever moves the last digit
+_SHOWN = Cell(0, ())  # stands for every count that is shown, of which only the place is needed
 
 
 class Decision(NamedTuple):
@@ -66,7 +67,9 @@ class Gate:
             key = key_of(cell.rests_on[0].form)
             first = self.places.get(key)
             if not first or (first.cell.value is None and cell.value is not None):
-                self.places[key] = decision
+                self.places[key] = (
+                    decision if decision.hidden or cell.value is None else decision._replace(cell=_SHOWN)
+                )
 
     def _pass(self, table: str, draft: Draft) -> None:
         if not draft.keys() <= self._fields[table]:

@@ -6,7 +6,7 @@ import re
 import signal
 import threading
 from collections import ChainMap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from famrisk.errors import InputError
 from famrisk.files.store import MARK, Folder
@@ -111,7 +111,7 @@ def publish(
     files: Mapping[str, bytes],
     results: Iterable[bytes] | None,
     checker: bytes | None = None,
-    checker_figures: Sequence[bytes] = (),
+    checker_figures: Collection[bytes] = (),
 ) -> None:
     """Everything is written aside first, so a full disk changes nothing; then renamed, and put back if a
     rename fails, as it does on Windows for a file that is open.

@@ -1,106 +1,85 @@
-"""Matplotlib's part: one style, hand-placed axes, and files that repeat byte for byte."""
+"""Sheets to draw on, and the axes and marks that figures share."""
 
 from __future__ import annotations
 
 import contextlib
-import io
 import math
-import threading
-import warnings
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from famrisk.render.sketch import Sketch
+from famrisk.render.style import BLUE, GREY, INK, SKY, STRIPE, VERMILION, WIDTH
 from famrisk.render.wording import one_line
 
-if TYPE_CHECKING:  # it takes half a second to import, and most processes draw nothing
+if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
-# Okabe and Ito's colours; a shape or a dash always tells the series apart too.
-BLUE, VERMILION, GREY, INK, STRIPE = "#0072B2", "#D55E00", "#666666", "#1A1A1A", "#F3F5F7"
-SKY = "#56B4E9"
-WIDTH = 7.2  # inches: a journal's two columns
+__all__ = ["BLUE", "GREY", "INK", "SKY", "STRIPE", "VERMILION", "WIDTH"]
+_SKETCHING = ContextVar("sketching", default=False)
 
-# Figures keep to one font face: embedding each further face in each PDF costs a tenth of a second.
-_STYLE: dict[Any, Any] = {
-    "font.size": 8.5,
-    "font.sans-serif": ["DejaVu Sans", "Verdana"],
-    "text.parse_math": False,
-    "text.color": INK,
-    "axes.edgecolor": GREY,
-    "axes.linewidth": 0.6,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titley": 1.0,  # else each drawing measures the axes to place it
-    "axes.titlesize": "medium",
-    "legend.frameon": False,
-    "xtick.labelsize": 8,
-    "ytick.labelsize": 8,
-    "lines.solid_capstyle": "butt",
-    "svg.fonttype": "none",
-    "svg.hashsalt": "famrisk",
-    "pdf.fonttype": 42,  # journals refuse Type 3
-}
-_DRAWING = threading.RLock()  # the style and the fonts are the process's, and a worker may have threads
+
+def styled() -> contextlib.AbstractContextManager[None]:
+    """Whatever the user's matplotlibrc says."""
+    from famrisk.render.canvas import in_our_style
+
+    return in_our_style()
 
 
 @contextlib.contextmanager
-def styled() -> Iterator[None]:
-    """Whatever the user's matplotlibrc says."""
-    import matplotlib.style
-
-    with _DRAWING, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+def sketching() -> Iterator[None]:
+    """Sheets that are made in here are written straight to SVG, and give no PDF."""
+    token = _SKETCHING.set(True)
+    try:
         yield
+    finally:
+        _SKETCHING.reset(token)
+
+
+def _canvas(height: float) -> Any:
+    if _SKETCHING.get():
+        return Sketch(height)
+    from famrisk.render.canvas import Canvas
+
+    return Canvas(height)
 
 
 class Sheet:
     """A figure measured in inches from its top left corner."""
 
     def __init__(self, height: float, title: str) -> None:
-        from matplotlib.figure import Figure
-
-        self.figure, self.height = Figure(figsize=(WIDTH, height)), height
+        self._canvas, self.height = _canvas(height), height
         title = one_line(title)
         self.text(0.08, 0.2, title if len(title) <= 75 else title[:74] + "…", size=10.5)
 
+    @property
+    def figure(self) -> Figure:
+        return self._canvas.figure
+
     def text(self, x: float, y: float, text: str, **style: Any) -> None:
         style.setdefault("va", "center_baseline")
-        self.figure.text(x / WIDTH, 1 - y / self.height, text, **style)
+        self._canvas.text(x, y, text, **style)
 
     def line(self, xs: Sequence[float], ys: Sequence[float], **style: Any) -> None:
-        from matplotlib.lines import Line2D
-
-        self.figure.add_artist(Line2D([x / WIDTH for x in xs], [1 - y / self.height for y in ys], **style))
+        self._canvas.line(xs, ys, **style)
 
     def box(self, x: float, y: float, width: float, height: float, **style: Any) -> None:
-        from matplotlib.patches import Rectangle
-
-        corner = (x / WIDTH, 1 - (y + height) / self.height)
-        self.figure.add_artist(Rectangle(corner, width / WIDTH, height / self.height, **style))
+        self._canvas.box(x, y, width, height, **style)
 
     def tiles(
         self, corners: Sequence[tuple[float, float]], size: tuple[float, float], colours: list[str]
     ) -> None:
-        from matplotlib.collections import PolyCollection
-
-        around = [(0, 0), (size[0], 0), size, (0, size[1])]
-        shapes = [[((x + dx) / WIDTH, 1 - (y + dy) / self.height) for dx, dy in around] for x, y in corners]
-        self.figure.add_artist(
-            PolyCollection(shapes, facecolors=colours, edgecolors="#E4E7EB", linewidths=0.4)
-        )
+        self._canvas.tiles(corners, size, colours)
 
     def dots(self, points: Sequence[tuple[float, float]]) -> None:
         xs, ys = [x for x, _ in points], [y for _, y in points]
         self.line(xs, ys, linestyle="", marker="o", markersize=2.6, markeredgewidth=0, color=INK)
 
     def axes(self, x: float, y: float, width: float, height: float) -> Axes:
-        box = (x / WIDTH, 1 - (y + height) / self.height, width / WIDTH, height / self.height)
-        axes = self.figure.add_axes(box, facecolor="none")
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_label_coords(0, 0)  # unused, but placing them would measure every tick
-        return axes
+        return self._canvas.axes(x, y, width, height)
 
     def legend(self, y: float, entries: dict[str, dict[str, Any]]) -> None:
         x = 0.1
@@ -109,25 +88,8 @@ class Sheet:
             self.text(x + 0.37, y, name, size=8)
             x += 0.62 + 0.062 * len(name)
 
-    def _svg(self) -> bytes:
-        from matplotlib.backends.backend_svg import FigureCanvasSVG
-
-        svg = io.BytesIO()
-        FigureCanvasSVG(self.figure).print_svg(
-            svg, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
-        start = svg.getvalue().index(b"<svg")  # the DOCTYPE names a DTD that some programs would fetch
-        return svg.getvalue()[start:]
-
-    def _pdf(self) -> bytes:
-        from matplotlib.backends.backend_pdf import FigureCanvasPdf
-
-        pdf = io.BytesIO()
-        FigureCanvasPdf(self.figure).print_pdf(pdf, metadata={"CreationDate": None})
-        return pdf.getvalue()
-
-    def files(self, kinds: Sequence[str] = ("svg", "pdf")) -> dict[str, bytes]:
-        return {kind: {"svg": self._svg, "pdf": self._pdf}[kind]() for kind in kinds}
+    def files(self) -> dict[str, bytes]:
+        return self._canvas.files()
 
 
 def linear_ticks(axis: Axis, low: float, high: float, whole: bool = False) -> None:

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from famrisk.render.drawing import BLUE, GREY, VERMILION, WIDTH, Sheet
+from famrisk.render.drawing import Sheet
 from famrisk.render.numbers import ratio
+from famrisk.render.style import BLUE, GREY, VERMILION, WIDTH
 from famrisk.render.table import Row, by
 from famrisk.render.wording import one_line, words
 

@@ -1,8 +1,8 @@
 """The order in which the sets' counts are shown, and their links to the flow."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
 from famrisk.analyses.base import Priority, Release
 from famrisk.analyses.findings import LABELS
@@ -26,7 +26,7 @@ from famrisk.render.wording import TOO_FEW
 One = TypeVar("One", bound=OfSet)
 
 
-def _by_set(records: list[One]) -> dict[RowSet, list[One]]:
+def _by_set(records: Iterable[One]) -> dict[RowSet, list[One]]:
     found = defaultdict(list)
     for record in records:
         found[record.set].append(record)
@@ -36,7 +36,11 @@ def _by_set(records: list[One]) -> dict[RowSet, list[One]]:
 class RecurrenceRelease(Release):
     def declare(self) -> None:
         self._result, self._flow = self.found.of(RecurrenceResult), self.earlier(FlowRelease)
-        fits, rates = _by_set(self._result.recurrence), _by_set(self._result.rates)
+        wanted = (fit for fit in self._result.recurrence if fit.outcome not in self.found.too_few)
+        fits = _by_set(
+            fit.model_copy(update={"terms": [], "tests": None}) for fit in wanted
+        )  # to spare memory
+        rates = _by_set(self._result.rates)
         # The design with all pairs comes first, however the study lists them.
         flows = sorted(self.found.of(FlowResult).flow.pairs.sets, key=lambda one: one.design != "all_pairs")
         self.sets = {
@@ -119,21 +123,24 @@ class RecurrenceRelease(Release):
         compared = (record for record in self._result.design_comparison if record.outcome in in_full)
         gate.add("design_comparison", map(self._design_comparison, compared))
 
+    def _by_set_on_demand(self, field: str) -> Callable[[RowSet], list[Any]]:
+        """With many outcomes, the records of all sets would not fit in memory."""
+        records, places = getattr(self._result, field), defaultdict(list)
+        for place, entry in enumerate(self.found.entries(field)):
+            places[RowSet._make(entry[name] for name in RowSet._fields)].append(place)
+        return lambda key: [records[place] for place in places[key]]
+
     def _show_groups(self, gate: Gate) -> None:
-        result, curves = self._result, Curves(self.ledger, age_grid(self.found.study))
-        bands, subgroups, incidence = _by_set(result.age_bands), _by_set(result.subgroups), defaultdict(list)
-        for place, entry in enumerate(self.found.entries("incidence")):
-            incidence[RowSet(*map(entry.get, RowSet._fields))].append(place)
-        divided = [
-            (owner, record) for key, owner in self._in_full.items() for record in bands[key] + subgroups[key]
-        ]
-        groups = Groups(self.ledger, divided)
+        bands, subgroups, incidence = map(self._by_set_on_demand, ("age_bands", "subgroups", "incidence"))
+        divided = (
+            (owner, one) for key, owner in self._in_full.items() for one in bands(key) + subgroups(key)
+        )
+        groups, curves = Groups(self.ledger, divided), Curves(self.ledger, age_grid(self.found.study))
         for key, owner in self._in_full.items():
-            gate.add("age_bands", by_age := groups.rows(owner, bands[key][0]))
-            for record in subgroups[key]:
+            gate.add("age_bands", by_age := groups.rows(owner, bands(key)[0]))
+            for record in subgroups(key):
                 gate.add("subgroups", groups.rows(owner, record))
-            own = [result.incidence[place] for place in incidence[key]]
-            for curve in sorted(own, key=lambda curve: EXPOSURES.index(curve.exposure)):
+            for curve in sorted(incidence(key), key=lambda curve: EXPOSURES.index(curve.exposure)):
                 gate.add("incidence", curves.rows(owner, curve, by_age))
 
     def _warnings(self) -> Iterator[Draft]:

@@ -1,5 +1,7 @@
 """Disclosure control of what divides a set's events: age bands and subgroups."""
 
+from collections.abc import Iterable
+
 from famrisk.analyses.recurrence.release_sets import (
     SetRelease,
     basis_of,
@@ -15,7 +17,7 @@ from famrisk.family.intervals import EXPOSURES
 
 
 class Groups:
-    def __init__(self, ledger: RunLedger, records: list[tuple[SetRelease, Division]]) -> None:
+    def __init__(self, ledger: RunLedger, records: Iterable[tuple[SetRelease, Division]]) -> None:
         """Declares all groups before any is shown."""
         self._ledger, self._control = ledger, Divisions(ledger)
         self._divisions = {
