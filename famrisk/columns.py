@@ -125,9 +125,3 @@ def order_by(group: np.ndarray, day: np.ndarray, key: np.ndarray) -> np.ndarray:
 
 def run_sizes(keys: np.ndarray) -> np.ndarray:
     return np.diff(np.append(np.flatnonzero(run_starts(keys)), len(keys)))
-
-
-def distinct(keys: np.ndarray) -> np.ndarray:
-    """np.unique by sorting, which is several times as fast as its hashing."""
-    ordered = np.sort(keys)
-    return ordered[run_starts(ordered)]

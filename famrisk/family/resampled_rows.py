@@ -37,6 +37,7 @@ from famrisk.tallies import grouped
 
 _ROWS_PER_TASK = 20_000_000  # at this size, moving a tally costs little beside making it
 _ROWS_TO_PREPARE = 3_000_000  # in one task
+_PLANS_AT_ONCE = 16  # their files are as large as their rows, and go once their replicates are kept
 
 Value = TypeVar("Value")
 
@@ -75,10 +76,10 @@ class _Prepared:
     def write(self, makers: Sequence[tuple[Loader, Callable[[Rows], Any]]], shards: list[str]) -> None:
         for shard in shards:
             parts = (make(load(shard))._asdict() for load, make in makers)
-            write_parts(self.folder, f"{self.name}-{shard}", parts)
+            write_parts(self.folder, f"prepared-{self.name}-{shard}", parts)
 
     def _read(self, shard: str, part: int) -> Arrays:
-        return read_part(self.folder, f"{self.name}-{shard}", part)
+        return read_part(self.folder, f"prepared-{self.name}-{shard}", part)
 
     def tally(self, layouts: list[Layout], seed: int, block: range, shards: list[str]) -> list[np.ndarray]:
         entries = ([Entries(**self._read(shard, part)) for part in range(len(layouts))] for shard in shards)
@@ -106,7 +107,7 @@ class Plan:
 
     @property
     def rows(self) -> StoredRows:
-        return next(one.rows for one in (*self.grids, *self.refits.values()))
+        return self.grids[0].rows if self.grids else next(iter(self.refits.values())).rows
 
     def on_grids(self) -> "Plan":
         """With a grid for each of the refits that has a small one, which leaves those that take scores."""
@@ -127,7 +128,7 @@ class Plan:
         ]
         return [partial(files.write, makers, shards) for shards in grouped(self.rows.sizes, _ROWS_TO_PREPARE)]
 
-    def series(self, name: str, files: _Prepared, seed: int) -> Series:
+    def series(self, files: _Prepared, seed: int) -> Series:
         layouts, finish = [g.layout for g in self.grids], partial(_finish, [g.finish for g in self.grids])
         by_scores = {}
         for part, (key, (rows, model, start)) in enumerate(self.refits.items(), len(layouts)):
@@ -143,20 +144,23 @@ class Plan:
             return draws | {key: _somewhere(rows, partial(refit, block)) for key, refit in by_scores.items()}
 
         sizes = [score_block(refit.model) for refit in self.refits.values()]
-        return Series(name, min(sizes, default=BLOCK), compute)
+        return Series(files.name, min(sizes, default=BLOCK), compute)
 
 
-def resample(run: Run, checkpoint: str, depends_on: Any, plans: Mapping[str, Plan]) -> dict[str, Draws]:
-    """The study's replicates of each plan. Its name must be safe in a file's."""
-    settings, ready = run.study.bootstrap, {name: plan.on_grids() for name, plan in plans.items()}
+def resample(
+    run: Run, checkpoint: str, depends_on: Any, plans: Mapping[str, Callable[[], Plan]]
+) -> dict[str, Draws]:
+    """The study's replicates of each plan, which is made only if some are lacking. Its name goes in files'."""
+    settings, names, draws = run.study.bootstrap, list(plans), {}
+    folder = run.checkpoint(checkpoint, (depends_on, settings.seed), Record, lambda _: Record()).folder
 
-    def prepare(folder: Folder) -> Record:
-        jobs = [job for name, plan in ready.items() for job in plan.preparations(_Prepared(folder, name))]
-        run.tasks.map(call, jobs)
-        return Record()
+    def prepare(lacking: list[str]) -> list[Series]:
+        ready = run.tasks.each(lambda name: (plans[name]().on_grids(), _Prepared(folder, name)), lacking)
+        run.tasks.map(call, [job for plan, files in ready for job in plan.preparations(files)])
+        return run.tasks.each(lambda both: both[0].series(both[1], settings.seed), ready)
 
-    folder = run.checkpoint(checkpoint, (depends_on, settings.seed), Record, prepare).folder
-    series = run.tasks.each(
-        lambda name: ready[name].series(name, _Prepared(folder, name), settings.seed), ready
-    )
-    return replicates.draw(run, folder, series, settings.replicates)
+    for first in range(0, len(names), _PLANS_AT_ONCE):
+        some = names[first : first + _PLANS_AT_ONCE]
+        draws |= replicates.draw_lacking(run, folder, some, prepare, settings.replicates)
+        folder.clear("prepared-")
+    return draws

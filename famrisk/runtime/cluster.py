@@ -16,7 +16,7 @@ from famrisk.errors import FamriskError
 from famrisk.files.store import Folder
 from famrisk.runtime import versions, worker_start
 from famrisk.runtime.certificate import new_keys, security
-from famrisk.runtime.dask_settings import DRIVER_SETTINGS, LOOPBACK
+from famrisk.runtime.dask_settings import CLIENT_SETTINGS, DRIVER_SETTINGS, LOOPBACK
 from famrisk.runtime.slurm import slurm_cluster
 from famrisk.study.settings import Cluster
 
@@ -115,6 +115,7 @@ def connect(settings: Cluster, workers: int | None, scheduler: str | None, work:
                 "that the scheduler runs, and Dask's TLS settings."
             ) from None
         stack.callback(client.close)
+        stack.enter_context(dask.config.set(CLIENT_SETTINGS))
         if scheduler:
             versions.check_cluster(client)
         yield client

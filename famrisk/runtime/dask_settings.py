@@ -11,3 +11,6 @@ WORKER_SETTINGS = {
     "distributed.worker.http.routes": ["distributed.http.health"],
 }
 DRIVER_SETTINGS = WORKER_SETTINGS | {"distributed.scheduler.http.routes": ["distributed.http.health"]}
+# A set too large for one worker sends each task its tables by event time. They are small beside its rows, and
+# Dask's advice on them is nothing that a user could follow.
+CLIENT_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "1GB"}

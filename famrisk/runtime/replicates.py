@@ -35,9 +35,21 @@ def _gaps(parts: list[tuple[range, Draws]], count: int) -> Iterator[range]:
 
 def draw(run: Run, folder: Folder, wanted: Sequence[Series], count: int) -> dict[str, Draws]:
     """Replicates 0..count-1 of each series."""
-    names = list(folder.listing())
-    parts = {series.name: list(_stored(folder, names, series.name)) for series in wanted}
+    return draw_lacking(run, folder, [series.name for series in wanted], lambda _: wanted, count)
+
+
+def draw_lacking(
+    run: Run,
+    folder: Folder,
+    names: Sequence[str],
+    prepare: Callable[[list[str]], Sequence[Series]],
+    count: int,
+) -> dict[str, Draws]:
+    """The same, for series that take work to set up. `prepare` is given the names of those that lack any."""
+    files = list(folder.listing())
+    parts = {name: list(_stored(folder, files, name)) for name in names}
     gaps = {name: list(_gaps(found, count)) for name, found in parts.items()}
+    wanted = prepare([name for name in names if any(gaps[name])])
     jobs = [
         (series, block)
         for series in wanted

@@ -1,6 +1,7 @@
 """The family bootstrap: Cox refits, and bands for the absolute risks."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -62,8 +63,8 @@ def bootstrap(run: Run) -> dict[str, Draws]:
     fitted = run.of(fit)
     chosen = [one for one in sources(run) if fitted.value.sets[one.name].has_curves]
 
-    def plan(source: SetSource) -> tuple[str, Plan]:
-        return source.name, _plan(source.models(run.tasks), fitted.value.sets[source.name].starts)
+    def plan(source: SetSource) -> Plan:
+        return _plan(source.models(run.tasks), fitted.value.sets[source.name].starts)
 
-    plans = run.tasks.each(plan, sorted(chosen, key=lambda source: -source.cost))
-    return resample(run, "bootstrap", fitted.key, dict(plans))
+    plans = {source.name: partial(plan, source) for source in sorted(chosen, key=lambda one: -one.cost)}
+    return resample(run, "bootstrap", fitted.key, plans)
