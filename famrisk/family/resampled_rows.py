@@ -150,7 +150,7 @@ class Plan:
 def resample(
     run: Run, checkpoint: str, depends_on: Any, plans: Mapping[str, Callable[[], Plan]]
 ) -> dict[str, Draws]:
-    """The study's replicates of each plan, which is made only if some are lacking. Its name goes in files'."""
+    """The replicates of each plan, which is made only if some are lacking. Its name must suit a file."""
     settings, names, draws = run.study.bootstrap, list(plans), {}
     folder = run.checkpoint(checkpoint, (depends_on, settings.seed), Record, lambda _: Record()).folder
 

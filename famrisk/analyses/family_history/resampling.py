@@ -1,6 +1,7 @@
 """The bootstrap of the four models, from one tally, and the attributable fraction."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -52,9 +53,10 @@ def _plan(run: Run, outcome: int, starts: dict[str, np.ndarray]) -> Plan:
 def bootstrap(run: Run) -> dict[str, Draws]:
     """By the outcome's number."""
     done = run.of(fit)
-    starts = {number: one.starts for number, one in enumerate(done.value.outcomes) if one.starts}
-    plans = run.tasks.each(lambda number: (str(number), _plan(run, number, starts[number])), starts)
-    return resample(run, "history_bootstrap", done.key, dict(plans))
+    plans = {
+        str(n): partial(_plan, run, n, one.starts) for n, one in enumerate(done.value.outcomes) if one.starts
+    }
+    return resample(run, "history_bootstrap", done.key, plans)
 
 
 def _attributable(found: HistoryFit, draws: Draws) -> AttributableFraction:
