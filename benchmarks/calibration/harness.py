@@ -28,7 +28,13 @@ _PERSONS_PER_PARTITION = 200_000
 
 @contextlib.contextmanager
 def registry_run(
-    truth: Truth, persons: int, seed: int, steps: Sequence[Callable], extras: str = "", **changes: str
+    truth: Truth,
+    persons: int,
+    seed: int,
+    steps: Sequence[Callable],
+    extras: str = "",
+    rewrite: Callable[[Path], None] = lambda folder: None,
+    **changes: str,
 ) -> Iterator[Run]:
     """A new registry, read, linked and taken through these steps alone, in this process."""
     extras += f"\n[cluster]\npartitions = {math.ceil(persons / _PERSONS_PER_PARTITION)}\n"
@@ -38,6 +44,7 @@ def registry_run(
         contextlib.redirect_stderr(io.StringIO()),
     ):
         study = simulate(Path(folder), persons, seed, truth, extras)
+        rewrite(Path(folder))
         with opened(changed(study, study, seed=f"seed = {seed}", **changes), Path(folder) / "run") as run:
             for step in (read, link, *steps):
                 run.values[step] = step(run)
@@ -54,6 +61,28 @@ def covers(limits: Sequence[float | None] | None, value: float) -> float:
 def means(records: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataFrame:
     """Each column's mean over the registries that have it, with its standard error and their number."""
     return records.groupby(by, sort=False)[columns].agg(["mean", "sem", "count"])
+
+
+def judged(
+    what: str,
+    truth: Sequence[float | None],
+    estimate: float | None,
+    error: float | None,
+    shown: Callable[[float], float] = float,
+    **intervals: Sequence[float | None] | None,
+) -> dict:
+    """A record for `against_truth`. `truth` has its own error, and the intervals are of shown(estimate)."""
+    numbers = {"what": what, "truth": truth[0], "truth_se": truth[1], "estimate": estimate, "se": error}
+    return numbers | {name: covers(limits, shown(truth[0])) for name, limits in intervals.items()}
+
+
+def against_truth(records: pd.DataFrame, intervals: list[str]) -> pd.DataFrame:
+    """Coverage, with what tells its faults apart: a bias, a noisy truth, or errors below the true spread."""
+    groups = records.astype({"estimate": float, "se": float}).groupby(["scenario", "what"], sort=False)
+    table = groups[["truth", "truth_se"]].first()
+    table[["mean", "spread", "registries"]] = groups.estimate.agg(["mean", "std", "count"])
+    table["se_over_spread"] = groups.se.agg(lambda errors: (errors**2).mean() ** 0.5) / table.spread
+    return table.join(100 * groups[intervals].mean())
 
 
 def _truths(family: Callable, persons: int, job: tuple[str, int]) -> dict:
