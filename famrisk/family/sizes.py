@@ -37,6 +37,7 @@ class Sizes:
     people: int  # in the cohort
     pairs: Counts  # ordered, by relation: an estimate
     cases: list[int]  # by outcome
+    analysed: int  # outcomes that have enough cases, and are no cell of a co-aggregation matrix
     terms: int  # of the adjusted model, the exposure among them
     continuous: bool  # whether one of them is
 
@@ -44,10 +45,12 @@ class Sizes:
     def of(cls, run: Run) -> "Sizes":
         study, counts = run.study, run.of(link).value.counts
         coding = coding_of(run, study.model.covariates)
+        cases = {name: counts[f"outcome {number}:diagnosed"] for number, name in enumerate(study.outcomes)}
         return cls(
             people=counts["cohort"],
             pairs=run.tasks.one(partial(_estimated_pairs, FamilyShards.of(run)), study.relations),
-            cases=[counts[f"outcome {number}:diagnosed"] for number in range(len(study.outcomes))],
+            cases=list(cases.values()),
+            analysed=sum(cases[name] >= study.model.min_cases for name in study.own_outcomes),
             terms=1 + sum(len(one.labels) - 1 if one.labels else 1 for one in coding.variables),
             continuous=bool(coding.continuous),
         )

@@ -16,7 +16,7 @@ from famrisk.runtime.forecast import Forecast, Work, in_words
 from famrisk.runtime.runner import run_directly, stage_names
 from tests.studies import ASD, FOUR_FAMILIES, run, simulated, write_study
 
-SWEDEN = Sizes(2_000_000, dict.fromkeys(RELATIONS, 3_000_000), [14_000], terms=6, continuous=False)
+SWEDEN = Sizes(2_000_000, dict.fromkeys(RELATIONS, 3_000_000), [14_000], 2, terms=6, continuous=False)
 
 
 @pytest.mark.parametrize(
@@ -102,4 +102,4 @@ def test_a_run_says_it_after_link_and_a_second_leaves_out_what_is_done(
         {one["relation"]: one["ordered_pairs"] for one in flow["pairs"]["sets"]}, rel=0.2
     )
     assert (found.people, found.cases) == (flow["persons"]["cohort"], [flow["outcomes"][0]["diagnosed"]])
-    assert (found.terms, found.continuous) == (6, False)
+    assert (found.analysed, found.terms, found.continuous) == (1, 6, False)

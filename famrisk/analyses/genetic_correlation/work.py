@@ -12,7 +12,7 @@ from famrisk.study.settings import Study
 def work(study: Study, sizes: Sizes) -> list[Work]:
     if not (own := study.table(Settings)):
         return []
-    pairs = sizes.pairs_of(own.needed_relations()) * math.comb(len(own.outcomes_in(study)), 2)
+    pairs = sizes.pairs_of(own.needed_relations()) * math.comb(len(own.outcomes or []) or sizes.analysed, 2)
     once, each = (pairs * cost for cost in costs.GENETIC_CORRELATION)
     settings = own.model_dump(exclude={"replicates"})
     return [

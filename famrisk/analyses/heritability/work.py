@@ -10,7 +10,7 @@ from famrisk.study.settings import Study
 def work(study: Study, sizes: Sizes) -> list[Work]:
     if not (own := study.table(Settings)):
         return []
-    pairs = sizes.pairs_of(own.needed_relations()) * len(study.outcomes)
+    pairs = sizes.pairs_of(own.needed_relations()) * sizes.analysed
     once, each = (pairs * cost for cost in costs.HERITABILITY)
     settings = own.model_dump(exclude={"replicates"})
     return [
