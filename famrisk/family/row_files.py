@@ -42,7 +42,7 @@ def write_changes(folder: Folder, shard: str, outcomes: Iterable[Arrays]) -> Non
 
 def read_changes(folder: Folder, shards: Sequence[str], outcome: int, names: Sequence[str]) -> Arrays:
     """Those of several shards, end to end."""
-    parts = [read_part(folder, f"changes-{shard}", outcome) for shard in shards]
+    parts = [read_part(folder, f"changes-{shard}", outcome, names) for shard in shards]
     return {
         name: np.concatenate([part[name] for part in parts], dtype=_engine_type(parts[0][name]))
         for name in names

@@ -5,8 +5,7 @@ far longer to decode than these take to read.
 """
 
 import json
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 
@@ -32,7 +31,9 @@ def write_parts(folder: Folder, name: str, parts: Iterable[Mapping[str, np.ndarr
     places, end = [], 0
     with folder.create(f"{name}{MARK}arrays") as file:
         for part in parts:
-            header = json.dumps({key: [one.dtype.str, one.shape] for key, one in part.items()}).encode()
+            header = json.dumps(
+                [[key, one.dtype.str, one.shape, one.nbytes] for key, one in part.items()]
+            ).encode()
             start = end
             for content in (np.frombuffer(header, np.uint8), *part.values()):
                 end += file.write(np.ascontiguousarray(content).ravel().view(np.uint8).data)
@@ -41,7 +42,7 @@ def write_parts(folder: Folder, name: str, parts: Iterable[Mapping[str, np.ndarr
         file.write(np.array(places[::-1], _PLACE).tobytes())
 
 
-def read_part(folder: Folder, name: str, number: int = 0) -> Arrays:
+def read_part(folder: Folder, name: str, number: int = 0, only: Container[str] | None = None) -> Arrays:
     """Writable arrays: Numba would compile each kernel again for read-only ones."""
     with folder.open(f"{name}{MARK}arrays") as file:
         file.seek(-3 * _PLACE.itemsize * (number + 1), 2)
@@ -51,7 +52,9 @@ def read_part(folder: Folder, name: str, number: int = 0) -> Arrays:
         if file.readinto(content.data) != size:  # type: ignore[attr-defined]
             raise EOFError
     arrays = {}
-    for key, (kind, shape) in json.loads(content[:end].tobytes()).items():
-        arrays[key] = np.frombuffer(content, kind, math.prod(shape), end + -end % _WORD).reshape(shape)
-        end += -end % _WORD + arrays[key].nbytes
+    for key, kind, shape, size in json.loads(content[:end].tobytes()):
+        end += -end % _WORD
+        if only is None or key in only:
+            arrays[key] = np.ndarray(shape, kind, content.data, end)
+        end += size
     return arrays

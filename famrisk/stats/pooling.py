@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import chdtrc, ndtri
 
 _Z = float(ndtri(0.975))
@@ -56,6 +55,8 @@ def _reml(y: np.ndarray, variance: np.ndarray) -> float:
     beyond = 2 * (float(np.ptp(y)) ** 2 + float(variance.max()))
     trials = np.append(0, np.geomspace(variance.min() * 1e-4, beyond, _TRIALS))
     rising = np.array([score(tau2) > 0 for tau2 in trials])
+    from scipy.optimize import brentq  # slow to import
+
     peaks = [
         brentq(score, trials[at], trials[at + 1], xtol=variance.min() * 1e-13)
         for at in np.flatnonzero(rising[:-1] & ~rising[1:])

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from scipy.optimize import brentq
 from scipy.special import ndtri, owens_t
 
 from famrisk.disclosure.cells import Cell, Count
@@ -12,6 +11,8 @@ from famrisk.disclosure.cells import Cell, Count
 
 def plain_tetrachoric(both: int, one: int, neither: int) -> float:
     """With one threshold h, the share of discordant pairs is 4 T(h, a), where a² = (1 - r) / (1 + r)."""
+    from scipy.optimize import brentq  # slow to import
+
     if not (one and both and neither):
         return -1.0 if one else 1.0
     pairs = both + one + neither

@@ -1,19 +1,25 @@
 """Each relation's log likelihood as a smooth function of its correlation and theta, and its maxima."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import linalg
-from scipy.interpolate import CubicSpline
 
 from famrisk.stats.age_adjusted.grid import CORRELATIONS
 from famrisk.stats.liability.newton import FIXED, Fits, maximise
 from famrisk.stats.liability.table import HAS_COMPONENT
 
-# From values at the nodes to each interval's cubic: (interval, rising power, node).
-_SPLINE = CubicSpline(CORRELATIONS, np.eye(len(CORRELATIONS))).c[::-1].transpose(1, 0, 2)
 _STARTING_THETAS = (0, 0.5, 1)
 _BEYOND_ONE = 0.003
+
+
+@cache
+def _spline() -> np.ndarray:
+    """From values at the nodes to each interval's cubic: (interval, rising power, node)."""
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    return CubicSpline(CORRELATIONS, np.eye(len(CORRELATIONS))).c[::-1].transpose(1, 0, 2)
 
 
 def _powers(x: np.ndarray, terms: int) -> np.ndarray:
@@ -49,8 +55,8 @@ class Surfaces:
     def through(cls, values: np.ndarray, thetas: np.ndarray) -> "Surfaces":
         """`values` is (sample, relation, CORRELATIONS, thetas)."""
         by_theta = values @ np.linalg.inv(_terms_in(thetas, len(thetas))[:, 0]).T
-        pieces = _SPLINE.reshape(-1, len(CORRELATIONS)) @ by_theta
-        return cls(pieces.reshape(*values.shape[:2], *_SPLINE.shape[:2], -1), np.arange(values.shape[1]))
+        pieces = _spline().reshape(-1, len(CORRELATIONS)) @ by_theta
+        return cls(pieces.reshape(*values.shape[:2], *_spline().shape[:2], -1), np.arange(values.shape[1]))
 
     def __len__(self) -> int:
         return len(self.pieces)

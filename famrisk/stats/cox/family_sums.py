@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from famrisk.stats.cox.data import Rows
-from famrisk.stats.cox.linear_sums import Linear, LinearSums
+from famrisk.stats.cox.linear_sums import Linear, LinearSums, moments
 from famrisk.stats.cox.scores import ScoreTables
 from famrisk.stats.cox.small_sample import Peak, corrected_squares
 
@@ -31,17 +31,13 @@ class FamilySums:
     def __call__(self, rows: Rows) -> list[Any]:
         """For each fit, the sums over families of U and of U U'; and each peak's corrected squares."""
         shared = self._shared.by_family(rows) if self._shared else np.zeros((0, 0))
-        totals, products = _moments(shared)
-        moments = [
-            [totals[own], products[own, own]] if isinstance(own, slice) else _moments(own.by_family(rows))
+        totals, products = moments(shared)
+        scores = [
+            [totals[own], products[own, own]] if isinstance(own, slice) else moments(own.by_family(rows))
             for own in self._scores
         ]
         squares = [
             corrected_squares(shared[:, own] if isinstance(own, slice) else own.by_family(rows), information)
             for own, information in self._peaks
         ]
-        return [moments, squares]
-
-
-def _moments(scores: np.ndarray) -> list[np.ndarray]:
-    return [np.ones(len(scores)) @ scores, scores.T @ scores]
+        return [scores, squares]

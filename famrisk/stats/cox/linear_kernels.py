@@ -1,4 +1,4 @@
-"""Kernels of linear_sums. Two take Rows.columns without x, a pass's tables, and the sums."""
+"""Kernels of linear_sums. The first two take Rows.columns without x, a pass's tables, and the sums."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from famrisk.lanes import REAL_LANES, reals, store
 
 _AHEAD = 12  # rows
 _CACHE_LINE = 8  # numbers
+_FAMILIES = 64  # whose sums stay in the first-level cache
 
 
 @vector_kernel
@@ -84,3 +85,29 @@ def rows_with(patterns: np.ndarray, pattern: np.ndarray) -> np.ndarray:
         found[count] = i
         count += patterns[np.uint64(pattern[i])]
     return found[:count]
+
+
+@kernel
+def moments(sums: np.ndarray, totals: np.ndarray, products: np.ndarray) -> None:
+    """Add up the lines of `sums`, and their products as far as the lanes that hold the diagonal.
+
+    BLAS takes several times as long over so tall a matrix.
+    """
+    width = sums.shape[1]
+    for first in range(0, len(sums), _FAMILIES):
+        families = range(first, min(first + _FAMILIES, len(sums)))
+        for lane in range(0, width, REAL_LANES):
+            total = reals(totals, lane)
+            for family in families:
+                total = total + reals(sums, family * width + lane)
+            store(totals, lane, total)
+            for k in range(lane, width, 4):
+                at = k * width + lane
+                a, b = reals(products, at), reals(products, at + width)
+                c, d = reals(products, at + 2 * width), reals(products, at + 3 * width)
+                for family in families:
+                    own = reals(sums, family * width + lane)
+                    a, b = a + sums[family, k] * own, b + sums[family, k + 1] * own
+                    c, d = c + sums[family, k + 2] * own, d + sums[family, k + 3] * own
+                for place, found in enumerate((a, b, c, d)):
+                    store(products, at + place * width, found)

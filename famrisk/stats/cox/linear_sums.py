@@ -118,3 +118,13 @@ class LinearSums:
             for further in self._further:
                 kernels.add(*some, *further, sums)
         return sums
+
+
+def moments(sums: np.ndarray) -> list[np.ndarray]:
+    """The sums over families of U and of U U'."""
+    width = sums.shape[1]
+    if width % REAL_LANES:
+        return [np.ones(len(sums)) @ sums, sums.T @ sums]
+    totals, products = np.zeros(width), np.zeros((width, width))
+    kernels.moments(sums, totals, products)
+    return [totals, np.tril(products) + np.tril(products, -1).T]

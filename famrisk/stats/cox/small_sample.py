@@ -16,7 +16,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import chdtri, expit
 
 from famrisk.jit import kernel
@@ -138,6 +137,8 @@ def _crossing(function: Callable[[float], float], start: float, step: float) -> 
         start, step = start + step, 2 * step
         if abs(start + step) > _FURTHEST:
             return math.copysign(math.inf, step)
+    from scipy.optimize import brentq  # slow to import
+
     return brentq(function, start, start + step, xtol=1e-11)
 
 
