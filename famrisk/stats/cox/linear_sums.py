@@ -113,8 +113,18 @@ class LinearSums:
         for main in self._main:
             (kernels.add_in_lanes if self._in_lanes else kernels.add)(*columns, *main, sums)
         if self._further:
-            at = np.flatnonzero(self._changing.take(rows.pattern))
+            at = kernels.rows_with(self._changing, rows.pattern)
             some = [column[at] for column in columns]
             for further in self._further:
                 kernels.add(*some, *further, sums)
         return sums
+
+
+def moments(sums: np.ndarray) -> list[np.ndarray]:
+    """The sums over families of U and of U U'."""
+    width = sums.shape[1]
+    if width % REAL_LANES:
+        return [np.ones(len(sums)) @ sums, sums.T @ sums]
+    totals, products = np.zeros(width), np.zeros((width, width))
+    kernels.moments(sums, totals, products)
+    return [totals, np.tril(products) + np.tril(products, -1).T]
