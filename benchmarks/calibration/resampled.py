@@ -3,8 +3,6 @@
 The truth is the estimate from one far larger registry.
 """
 
-import math
-
 import pandas as pd
 
 from benchmarks.calibration.harness import against_truth, judged, registry_run
@@ -40,7 +38,7 @@ def truths(scenario: str, persons: int) -> dict:
 
 def trial(scenario: str, persons: int, seed: int, true: dict) -> list[dict]:
     return [
-        judged(name, (math.log(true[name]), None), math.log(value), None, math.exp, bootstrap=limits)
+        judged(name, (true[name], None), value, None, bootstrap=limits)
         for name, (value, limits) in _estimates(scenario, persons, seed, _REPLICATES).items()
     ]
 
