@@ -10,7 +10,16 @@ import pandas as pd
 
 from benchmarks.calibration.harness import collect
 
-FAMILIES = ("recurrence", "washout", "whole_family", "cautions", "resampled", "small_sample", "heritability")
+FAMILIES = (
+    "recurrence",
+    "washout",
+    "whole_family",
+    "cautions",
+    "resampled",
+    "small_sample",
+    "heritability",
+    "discoveries",
+)
 
 
 def main() -> None:

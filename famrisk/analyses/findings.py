@@ -142,9 +142,12 @@ class Findings:
             self._made[make] = make(self)
         return self._made[make]
 
+    def with_fewer_cases(self, least: int) -> set[str]:
+        """A cell of a co-aggregation matrix is among them if either of its outcomes is."""
+        few = {one["outcome"] for one in self._results["flow"]["outcomes"] if one["diagnosed"] < least}
+        return few | {name for name, crossing in self.study.crossings.items() if crossing.proband in few}
+
     @cached_property
     def too_few(self) -> set[str]:
         """The outcomes of which export/ gives only that status."""
-        least = self.study.min_exported_cases
-        few = {one["outcome"] for one in self._results["flow"]["outcomes"] if one["diagnosed"] < least}
-        return few | {name for name, crossing in self.study.crossings.items() if crossing.proband in few}
+        return self.with_fewer_cases(self.study.min_exported_cases)

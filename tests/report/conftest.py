@@ -3,6 +3,7 @@ from typing import NamedTuple
 
 import pytest
 
+from tests.report import many
 from tests.report.runs import BOTH_DESIGNS, NESTED_OUTCOMES, simulated
 
 
@@ -30,3 +31,12 @@ def rare_runs(tmp_path_factory):
         _run(tmp_path_factory.mktemp("rare"), 1_500, 3, 0.006, BOTH_DESIGNS),
         _run(tmp_path_factory.mktemp("rare"), 6_000, 12, 0.1, BOTH_DESIGNS + NESTED_OUTCOMES, unknown_sex=3),
     ]
+
+
+@pytest.fixture(scope="session")
+def paged(tmp_path_factory):
+    folder = many.registry(tmp_path_factory.mktemp("many"))
+    results = many.run_with(folder, many.SETTINGS, "run")
+    return Run(
+        folder / "run", results, {path.name: path.read_bytes() for path in folder.glob("run/export/*")}
+    )

@@ -28,8 +28,8 @@ proband_codes = ["F840"]
 
 
 def in_an_ordinary_run(table):
-    """It has one outcome, and so no correlation."""
-    return "genetic_correlation" not in table
+    """It has one outcome, and so no table across outcomes."""
+    return "genetic_correlation" not in table and table not in ("overview", "coaggregation")
 
 
 def simulated(folder, children, seed, prevalence, extras, replicates=0, unknown_sex=0):

@@ -194,3 +194,31 @@ def test_a_planted_error_and_a_planted_request_are_seen(tab, ordinary, tmp_path)
             assert "planted" in messages and requests == [url] and asked == ["/planted.png"]
         finally:
             server.shutdown()
+
+
+def test_the_pages_of_many_outcomes_open_with_no_request_and_fit_a_printed_page(tab, paged):
+    for name in ("report.html", "outcome-4.html"):
+        assert tab.visit(paged.folder / "export" / name) == ([], [])
+        assert tab.value("[...document.images].every(image => image.naturalWidth > 0)")
+        for link in tab.value("[...document.links].map(link => link.getAttribute('href'))"):
+            assert link in paged.files or tab.value(f"!!document.querySelector('{link}')"), link
+        with screen(tab, 680, 900, "print"):
+            assert (
+                max(tab.value("[...document.querySelectorAll('table')].map(one => one.offsetWidth)")) <= 680
+            )
+
+
+def test_the_overview_is_sorted_by_a_click_and_searched(tab, paged):
+    def shown(column):
+        cells = f"[...overview.tBodies[0].rows].filter(row => !row.hidden).map(row => row.cells[{column}])"
+        return tab.value(f"{cells}.map(cell => cell.dataset.value ?? cell.textContent)")
+
+    tab.visit(paged.folder / "export" / "report.html")
+    risks = sorted(map(float, shown(2)))
+    for expected in (risks[::-1], risks):
+        tab.value("overview.tHead.rows[0].cells[2].querySelector('button').click(); 0")
+        assert list(map(float, shown(2))) == expected and len(set(risks)) == 4
+    tab.value(
+        "{ const box = document.getElementById('find'); box.value = 'b02'; box.dispatchEvent(new Event('input')) }; 0"
+    )
+    assert shown(0) == ["B02"]

@@ -7,7 +7,7 @@ are hidden goes by their events, and to count only the others would count only t
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from famrisk.analyses.findings import Findings
+from famrisk.analyses.findings import LABELS, Findings
 from famrisk.analyses.recurrence.release import RecurrenceRelease
 from famrisk.analyses.recurrence.result import RecurrenceResult
 from famrisk.disclosure.cells import Draft
@@ -94,13 +94,19 @@ def _leading(
 
 
 def _exact_rows(found: Findings) -> Iterator[Row]:
+    too_few = found.with_fewer_cases(found.study.model.min_cases)
     for fit in (fit for fit in found.of(RecurrenceResult).recurrence if fit.set.applies):
         small = {
             "small_sample_rr": fit.small_sample.rr,
             **limit_columns(fit.small_sample.ci, "small_sample_ci"),
         }
-        row = fit.only("outcome", "design", "relation", "model", "status", "rr", "coef", "robust_se")
-        yield row | limit_columns(fit.ci) | small
+        row = fit.only(*LABELS, "status", "rr", "coef", "robust_se")
+        numbers = row | limit_columns(fit.ci) | small
+        yield (
+            dict.fromkeys(numbers) | fit.only(*LABELS) | {"status": TOO_FEW}
+            if fit.outcome in too_few
+            else numbers
+        )
 
 
 def exact(found: Findings, lines: Sequence[Wanted]) -> list[Leading]:

@@ -10,7 +10,7 @@ import numpy as np
 from famrisk.analyses.pool.kinds import KINDS, Kind
 from famrisk.analyses.pool.reading import Entry, Export, Labels
 from famrisk.analyses.pool.result import Difference, Group, Pool, Site
-from famrisk.render.wording import listed
+from famrisk.render.wording import TOO_FEW, listed
 from famrisk.stats.pooling import pool
 
 _ABSENT = Entry("not_in_the_export")
@@ -47,7 +47,7 @@ def _groups(kind: Kind, exports: list[Export]) -> Iterator[Group]:
         statuses = {entry.status for entry in entries.values()}
         # The E model estimates nothing, and theta is no share of the variance.
         unwanted = kind.is_share and (labels[1] == "E" or labels[2] == "theta")
-        if unwanted or statuses <= {"not_applicable", _ABSENT.status}:
+        if unwanted or statuses <= {"not_applicable", TOO_FEW, _ABSENT.status}:
             continue
         used = np.array([(entry.value, entry.se) for entry in entries.values() if entry.status == "ok"])
         yield Group(kind, labels, entries, pool(used[:, 0], used[:, 1]) if len(used) else None)

@@ -12,6 +12,8 @@ from famrisk.files.places import is_url, shown
 from famrisk.render.numbers import figure, fixed, span
 from famrisk.render.terminal import emit, print_table
 
+_MOST_LINES = 120  # of a table in the terminal
+
 
 def _named(pairs: list[str]) -> dict[str, str]:
     exports: dict[str, str] = {}
@@ -46,7 +48,10 @@ def _show(result: Mapping[str, Any]) -> None:
                 "I2 %",
                 "hidden at",
             ]
-            print_table(f"{kind.title}, by random effects", header, lines, len(kind.labels))
+            notes = [f"{len(lines) - _MOST_LINES:,} more are in the report."] if lines[_MOST_LINES:] else []
+            print_table(
+                f"{kind.title}, by random effects", header, lines[:_MOST_LINES], len(kind.labels), notes
+            )
 
 
 def command(

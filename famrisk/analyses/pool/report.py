@@ -1,5 +1,6 @@
 """The files of a pool's folder."""
 
+import contextlib
 import json
 from base64 import b64encode
 from collections import defaultdict
@@ -18,11 +19,12 @@ from famrisk.analyses.pool.tables import in_words, pooled_table, tables
 from famrisk.errors import InputError
 from famrisk.files.store import Folder
 from famrisk.render.csv_files import to_csv
-from famrisk.render.drawing import styled
+from famrisk.render.drawing import sketching, styled
 from famrisk.render.grids import Grid, grid
 from famrisk.render.wording import listed, words
 
 _PACKAGE = Path(__file__).parents[2]
+_MOST_WITH_PDFS = 20  # outcomes and designs; for more, Matplotlib would take minutes
 _LIST, _LIST_TITLE = "pool-files.txt", "# The files here that famrisk pool wrote, and may replace."
 
 
@@ -51,7 +53,9 @@ def _parts(kind: Kind, groups: list[Group], drawn: dict[str, bytes]) -> Iterator
         alone = dict.fromkeys(("tau2", "q", "i2"))
         rows = [row | alone if row["sites"] == 1 else row for row in table.rows]
         part = _Part(heading, grid(table.columns, rows, kind.labels[:start]))
-        for sheet in forests(kind, own, ": ".join(filter(None, [kind.title, heading])), start):
+        with sketching() if kind.is_ratio and len(parts) > _MOST_WITH_PDFS else contextlib.nullcontext():
+            sheets = list(forests(kind, own, ": ".join(filter(None, [kind.title, heading])), start))
+        for sheet in sheets:
             number += 1
             drawn |= {f"{kind.name}-{number}.{form}": content for form, content in sheet.files().items()}
             part.figures.append(f"{kind.name}-{number}.svg")
