@@ -11,6 +11,7 @@ from famrisk.analyses.family_history.dataset import history_steps
 from famrisk.analyses.findings import Caution, Findings, Provenance
 from famrisk.analyses.flow.compute import on_the_registry
 from famrisk.analyses.flow.result import FlowResult
+from famrisk.analyses.forecast import Forecaster
 from famrisk.analyses.recurrence.summary import summary_markdown
 from famrisk.analyses.study import load_study
 from famrisk.family.linking import link
@@ -29,7 +30,7 @@ from famrisk.results import FORMAT, Results, load_results
 from famrisk.runtime import prefect_server
 from famrisk.runtime.context import Run, clear_checkpoints
 from famrisk.runtime.failures import outcome_of, value_of
-from famrisk.runtime.runner import Step, Where, claimed, on_cluster, run_directly
+from famrisk.runtime.runner import Step, Where, claimed, on_cluster, run_directly, stage_names
 from famrisk.runtime.tasks import Tasks
 from famrisk.study.settings import Study
 
@@ -113,16 +114,21 @@ def _warn(run: Run, notes: list[str], warnings: list[Caution]) -> None:
             say(f"  {line}")
 
 
-def run_study(study: Place, out: Place, where: Where, prefect: bool) -> Results:
+def run_study(study: Place, out: Place, where: Where, prefect: bool | prefect_server.Server) -> Results:
+    """`prefect` may be a server that is already on its way."""
     with opened(study, out) as run, contextlib.ExitStack() as stack:
         refuse_foreign(run.out)
-        server = stack.enter_context(prefect_server.starting()) if prefect else None  # while Dask starts
+        server = stack.enter_context(prefect_server.starting()) if prefect is True else prefect
+        if server:
+            server.open()  # while Dask starts
         stack.enter_context(on_cluster(run, where))
         work = [*steps(run.study), ("report", report)]
+        run.after_stage = Forecaster(run, stage_names(work))
         if server:
             from famrisk.runtime.prefect_flow import run_as_flow
 
             run_as_flow(run, work, os.fspath(study), server, lambda: summary_markdown(_findings(run)))
+            server.dismiss()  # while Dask stops
         else:
             run_directly(run, work)
         found = _findings(run)

@@ -13,9 +13,12 @@ from benchmarks.calibration.harness import collect
 FAMILIES = (
     "recurrence",
     "washout",
-    "whole_family",
+    "further_relations",
+    "family_history",
     "cautions",
     "resampled",
+    "covariates",
+    "pooling",
     "small_sample",
     "heritability",
     "discoveries",
@@ -36,7 +39,7 @@ def main() -> None:
         family, options.registries, options.persons, options.larger, options.workers, options.save
     )
     with pd.option_context("display.width", 200):
-        print(family.summary(records).round(3).to_string())
+        print(family.summary(records).round(4).to_string())
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """The family bootstrap: Cox refits, and bands for the absolute risks."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from famrisk.analyses.recurrence.absolute import curve_ages
 from famrisk.analyses.recurrence.fitting import fit
-from famrisk.analyses.recurrence.sets import Adjustment, adjustments
+from famrisk.analyses.recurrence.sets import Models, SetSource, sources
 from famrisk.family.resampled_rows import Grid, Plan, Refit, resample
 from famrisk.runtime.context import Run
 from famrisk.runtime.replicates import Draws
@@ -41,7 +42,7 @@ class _ByExposure:
         return draws
 
 
-def _plan(models: dict[str, Adjustment], starts: dict[str, np.ndarray]) -> Plan:
+def _plan(models: Models, starts: dict[str, np.ndarray]) -> Plan:
     refits = {}
     for name, start in starts.items():
         model = models[name].overall().model
@@ -59,11 +60,11 @@ def _plan(models: dict[str, Adjustment], starts: dict[str, np.ndarray]) -> Plan:
 
 def bootstrap(run: Run) -> dict[str, Draws]:
     """By set, the largest first so that the workers end together."""
-    fitted, plans = run.of(fit), {}
-    for row_set, models in sorted(
-        adjustments(run).items(), key=lambda item: -item[1]["crude"].planner.rows.rows
-    ):
-        if len(models["crude"].planner.counts.event_days):
-            name = row_set.name(run.study)
-            plans[name] = _plan(models, fitted.value.sets[name].starts)
+    fitted = run.of(fit)
+    chosen = [one for one in sources(run) if fitted.value.sets[one.name].has_curves]
+
+    def plan(source: SetSource) -> Plan:
+        return _plan(source.models(run.tasks), fitted.value.sets[source.name].starts)
+
+    plans = {source.name: partial(plan, source) for source in sorted(chosen, key=lambda one: -one.cost)}
     return resample(run, "bootstrap", fitted.key, plans)
