@@ -44,7 +44,7 @@ class _Sorted:
 
 def _drawn(about: About, tables: Mapping[str, Table], folder: str, outcome: str) -> dict[str, bytes]:
     """Figures go by their outcome's number, since its name is the user's. Some have a number already."""
-    drawn, number = {}, about.outcomes.index(outcome) + 1
+    drawn, number = dict[str, bytes](), about.outcomes.index(outcome) + 1
     for name, sheet in analyses()[folder].figures(about, tables, outcome):
         stem = name if "-" in name else f"{name}-{number}"
         drawn |= {f"{stem}.{kind}": content for kind, content in sheet.files().items()}

@@ -46,7 +46,7 @@ class About:
         cls, study: Study, methods: list[str], provenance: dict[str, str], too_few: Collection[str] = ()
     ) -> "About":
         cohort, own = study.cohort, {name: study.outcomes[name] for name in study.own_outcomes}
-        crossed = defaultdict(list)
+        crossed: dict[str, list[str]] = defaultdict(list)
         for name, crossing in study.crossings.items():
             crossed[crossing.person] += [] if name in too_few else [name]
         return cls(

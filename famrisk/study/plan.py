@@ -124,7 +124,7 @@ class Layers:
         self._layers, self.folder = layers, folder_of(layers[0].path)
 
     def _merged(self, layers: list[Layer]) -> Tables:
-        tables = reduce(_laid_over, (layer.seen_from(self.folder) for layer in reversed(layers)), {})
+        tables: Tables = reduce(_laid_over, (layer.seen_from(self.folder) for layer in reversed(layers)), {})
         return _with_listed_outcomes(tables, self.folder)
 
     def study(self, kind: type[Planned]) -> Planned:

@@ -219,6 +219,7 @@ def test_the_overview_is_sorted_by_a_click_and_searched(tab, paged):
         tab.value("overview.tHead.rows[0].cells[2].querySelector('button').click(); 0")
         assert list(map(float, shown(2))) == expected and len(set(risks)) == 4
     tab.value(
-        "{ const box = document.getElementById('find'); box.value = 'b02'; box.dispatchEvent(new Event('input')) }; 0"
+        "{ const box = document.getElementById('find'); box.value = 'b02';"
+        "box.dispatchEvent(new Event('input')) }; 0"
     )
     assert shown(0) == ["B02"]

@@ -191,7 +191,8 @@ def test_a_count_just_above_the_cut_does_not_pin_a_hidden_one_within_it(paged):
 
 def test_passing_over_outcomes_changes_nothing_for_the_others(paged, no_report):
     """Those that are left out come first, so that every other outcome's place is moved."""
-    more = f'{many.MODEL}[family_history]\nrelations = ["full_siblings"]\n[heritability_from_risks]\nreplicates = 20\n'
+    more = f'{many.MODEL}[family_history]\nrelations = ["full_siblings"]\n'
+    more += "[heritability_from_risks]\nreplicates = 20\n[heritability]\nreplicates = 0\n"
     common = f'{many.ASD}[outcomes.B02]\ncodes = ["B02"]\n'
     alone = many.run_with(paged.folder.parent, common + more, "alone")
     more = more.replace("[model]", "[coaggregation]\n[model]\nmin_cases = 20")
@@ -202,6 +203,7 @@ def test_passing_over_outcomes_changes_nothing_for_the_others(paged, no_report):
         "family_history",
         "landmark_risks",
         "heritability_from_risks",
+        "heritability",
     ):
         assert among[field]
         assert_close(among[field], alone[field], 1e-9, field)
