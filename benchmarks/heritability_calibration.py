@@ -21,6 +21,7 @@ from famrisk.simulate.records import outcome_codes
 from famrisk.simulate.registry import tables
 from famrisk.simulate.settings import Truth
 from famrisk.stats.age_adjusted import cross
+from famrisk.stats.age_adjusted.outcome import estimates
 from famrisk.stats.age_adjusted.states import Members
 from famrisk.stats.age_adjusted.tallying import Resampling
 from famrisk.stats.age_adjusted.whole import prepare
@@ -129,7 +130,7 @@ def one_pedigree(setting: Setting, seed: int, replicates: int) -> Iterator[dict[
             yield _judged(cross.correlations(*fitted.values(), table)[:, 0], draws, truth.rg)
             continue
         outcome, choice = outcomes[number], outcomes[number].choice(models=cross.CROSS_MODELS)
-        point = cross.own_fits(outcome, outcome.surfaces())[0]
+        point = estimates(outcome.fit(outcome.surfaces(), choice), choice, 1)[0, [_AE, _ACE]]
         if replicates:
             draws = outcome.replicates(total, choice, resampling)["models"][:, [_AE, _ACE], 0]
         about = {"theta": point[0, 4], "K/true": outcome.lifetime.mean() / truth.prevalence}

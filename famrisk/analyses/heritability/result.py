@@ -82,6 +82,7 @@ class VarianceModel(Components):
 
 class AdjustedModel(Components):
     theta: float | None
+    theta_fitted: float | None = None  # may be below 0, where `theta` is 0. An earlier release lacks it.
 
 
 class Models(Record):

@@ -20,8 +20,12 @@ _THETA_STEP = 0.3
 
 
 def own_fits(outcome: Outcome, surfaces: Surfaces) -> np.ndarray:
-    """(sample, CROSS_MODELS, 5): the outcome's components and theta."""
-    choice = outcome.choice(models=CROSS_MODELS)
+    """(sample, CROSS_MODELS, 5): the outcome's components and theta.
+
+    The likelihood across outcomes has no theta below 0. It needs none: theta moves a covariance and the
+    variances alike, and so hardly their ratio.
+    """
+    choice = outcome.choice(models=CROSS_MODELS)._replace(lowest_theta=0.0)
     if not len(choice.models):
         return np.full((len(surfaces), len(_AT), 5), np.nan)
     return estimates(outcome.fit(surfaces, choice), choice, len(surfaces))[:, _AT]

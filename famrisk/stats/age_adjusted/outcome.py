@@ -9,13 +9,16 @@ import numpy as np
 
 from famrisk.stats.age_adjusted import grid
 from famrisk.stats.age_adjusted.placing import Places, Placing
-from famrisk.stats.age_adjusted.surfaces import Surfaces, fit_correlations, fit_variance
+from famrisk.stats.age_adjusted.surfaces import Surfaces, fit_correlations, fit_variance, variance_basis
 from famrisk.stats.age_adjusted.tallying import Pairs, Resampling, Total, placed
 from famrisk.stats.liability.newton import Fits
 from famrisk.stats.liability.table import MODELS, identified_by
 
 SHRUNK = 0.9  # a second lifetime risk, as a multiple of the first, for the likelihood's slope in it
 _NOTHING_SHARED = 1e-6
+# Where no birth year nears the lifetime risk, a² falls steeply as theta rises. If chance could move theta
+# only up from a true 0, a² would be too low. The limit keeps the fit near the likelihood's known part.
+LOWEST_THETA_IN_A_RISE = -0.15
 
 
 class Design(NamedTuple):
@@ -31,6 +34,7 @@ class Choice(NamedTuple):
 
     relations: np.ndarray
     models: np.ndarray  # indexes MODELS
+    lowest_theta: float
     theta_from: int | None = None  # the model at whose theta each relation's own correlation is wanted
 
 
@@ -43,7 +47,9 @@ def _table(
 def estimates(fits: Fits, choice: Choice, samples: int) -> np.ndarray:
     """(sample, MODELS, 5): a2, d2, c2, e2 and theta. NaN marks a fit that failed, or was not made."""
     found = np.full((samples, len(MODELS), 5), np.nan)
-    values = np.where(fits.converged[:, None], fits.theta[:, :5].clip(0, 1), np.nan)
+    shares = np.where(fits.converged[:, None], fits.theta.clip(0, 1), np.nan)
+    upward = shares[:, 4] / shares[:, 4:].sum(axis=1)  # exact at both ends
+    values = np.column_stack([shares[:, :4], upward + (1 - upward) * choice.lowest_theta])
     values[values[:, 3] > 1 - _NOTHING_SHARED, 4] = 0  # theta then changes nothing
     found[:, choice.models] = values.reshape(samples, -1, 5)
     return found
@@ -84,7 +90,11 @@ class Outcome:
         wanted = self.design.sharing.any(axis=1) & ~np.isin(self.design.names, without)
         relations = np.flatnonzero(self.varies & wanted)
         possible = identified_by(self.design.sharing[relations]) & np.isin(MODELS, models)
-        return Choice(relations, np.flatnonzero(possible))
+        rising = self.placing.lifetime.basis == "recent_rates" and not self.placing.tied
+        return Choice(relations, np.flatnonzero(possible), LOWEST_THETA_IN_A_RISE if rising else 0.0)
+
+    def basis(self, choice: Choice) -> np.ndarray:
+        return variance_basis(self.design.sharing[choice.relations], choice.lowest_theta)
 
     def surfaces(self, tables: np.ndarray | None = None, changes: np.ndarray | None = None) -> Surfaces:
         """Of the data; or of replicates, with the likelihood taken as straight in the lifetime risk."""
@@ -104,8 +114,9 @@ class Outcome:
         return Surfaces.through(values, grid.THETAS)
 
     def fit(self, surfaces: Surfaces, choice: Choice) -> Fits:
-        sharing = self.design.sharing[choice.relations]
-        return fit_variance(surfaces.only(choice.relations), sharing, choice.models, not self.placing.tied)
+        return fit_variance(
+            surfaces.only(choice.relations), self.basis(choice), choice.models, not self.placing.tied
+        )
 
     def correlations(self, surfaces: Surfaces, theta: np.ndarray) -> np.ndarray:
         """(sample, relation)"""

@@ -7,8 +7,9 @@ import numpy as np
 OLDEST = 150  # years
 YEARS = 10_000  # birth years and the numbers of labelled groups are below this
 _STEPS_A_YEAR = 32
-# The shares of the cases at which age is cut. The tails span many years, so they are cut finer.
-_CUTS = np.array([0.005, 0.02, *np.arange(1, 20) / 20, 0.98, 0.995, 1])
+# The shares of the cases at which age is cut. The tails span many years, so they are cut finer. The rate falls
+# within a late band, and those who lived only its first part would raise the lifetime risk if it were wide.
+_CUTS = np.array([0.005, 0.02, *np.arange(1, 19) / 20, 0.93, 0.955, 0.975, 0.988, 0.996, 0.999, 1])
 _CASES_IN_A_PERIOD = 150  # in pairs, which is about half as many people
 _LONGEST_PERIOD = 5
 
@@ -63,7 +64,8 @@ class Layout:
     @classmethod
     def of(cls, census: list[np.ndarray], dated: bool = True) -> "Layout":
         by_age, cases, everyone = census
-        steps = np.unique(np.searchsorted(by_age.cumsum(), _CUTS * by_age.sum()).clip(1))
+        so_far = by_age.cumsum()
+        steps = np.unique(np.searchsorted(so_far, _CUTS * so_far[-1]).clip(1))
         edges = np.array([0, *steps / _STEPS_A_YEAR, OLDEST + 1])
         return cls(edges, _periods(cases, everyone, _LONGEST_PERIOD if dated else 1), dated)
 

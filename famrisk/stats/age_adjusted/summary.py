@@ -5,7 +5,7 @@ import numpy as np
 from famrisk.plain import plain
 from famrisk.stats.age_adjusted import grid
 from famrisk.stats.age_adjusted.outcome import Choice, Outcome, estimates
-from famrisk.stats.age_adjusted.surfaces import Surfaces, variance_basis
+from famrisk.stats.age_adjusted.surfaces import Surfaces
 from famrisk.stats.liability.bootstrap import add_bootstrap, standard_error
 from famrisk.stats.liability.fitting import Form
 from famrisk.stats.liability.newton import Fits
@@ -44,7 +44,7 @@ def _profiles(
     summed = (
         np.repeat([QUANTITIES[name] for _, name in wanted], 2, axis=0) & HAS_COMPONENT[choice.models][rows]
     )
-    basis = variance_basis(outcome.design.sharing[choice.relations])
+    basis = outcome.basis(choice)
     form = Form(surfaces.only(choice.relations), basis, 0, np.ones((1, len(basis))))  # type: ignore[arg-type]
     upper = np.tile([False, True], len(wanted))
     limits = profile_limits(form, fits[rows], fits.loglik[rows], np.pad(summed, [(0, 0), (0, 2)]), upper)
@@ -52,7 +52,7 @@ def _profiles(
 
 
 def _models(outcome: Outcome, surfaces: Surfaces, choice: Choice) -> dict[str, Record]:
-    fields = (*QUANTITIES, "theta", "ci", "minus2ll", "parameters", "aic", "test")
+    fields = (*QUANTITIES, "theta", "theta_fitted", "ci", "minus2ll", "parameters", "aic", "test")
     records: dict[str, Record] = {
         name: {"status": "not_identified"} | dict.fromkeys(fields) for name in MODELS
     }
@@ -67,7 +67,8 @@ def _models(outcome: Outcome, surfaces: Surfaces, choice: Choice) -> dict[str, R
         if not fits.converged[row]:
             continue
         record |= {part: min(shares[summed].sum(), 1) for part, summed in QUANTITIES.items()}
-        record["theta"] = found[model, 4] if shares[3] < 1 else None
+        if shares[3] < 1:
+            record |= {"theta": max(found[model, 4], 0.0), "theta_fitted": found[model, 4]}
         record["ci"] = {}
         for part in QUANTITIES:
             low, high = limits.get((row, part), [record[part]] * 2)
@@ -109,7 +110,7 @@ def analyse(outcome: Outcome) -> Record:
     models = _models(outcome, surfaces, choice)
     chosen, correlations = compare(models), np.full(len(outcome.varies), np.nan)
     if outcome.varies.any():
-        theta = models[chosen["reference_model"]]["theta"] if chosen["reference_model"] else None
+        theta = models[chosen["reference_model"]]["theta_fitted"] if chosen["reference_model"] else None
         correlations = outcome.correlations(surfaces, np.array([theta or 0.0]))[0]
     relations = [_relation(outcome, number, own, models) for number, own in enumerate(correlations)]
     status, warnings = "ok" if chosen["reference_model"] else "not_converged", []
@@ -147,7 +148,7 @@ def with_bootstrap(summary: Record, draws: dict[str, np.ndarray]) -> Record:
     for number, model in enumerate(summary["models"].values()):
         if model["bootstrap"]:
             # Where nothing is shared, theta means nothing.
-            theta = np.where(fits[:, number, 3] < 1, fits[:, number, 4], np.nan)
+            theta = np.where(fits[:, number, 3] < 1, fits[:, number, 4].clip(0), np.nan)
             found, resampled = summarise(theta), model["bootstrap"]
             resampled["ci"]["theta"], resampled["mc_error"]["theta"] = found["ci"], found["mc_error"]
             resampled["se"]["theta"] = standard_error(theta)

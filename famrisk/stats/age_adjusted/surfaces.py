@@ -12,7 +12,7 @@ from famrisk.stats.liability.table import HAS_COMPONENT
 
 # From values at the nodes to each interval's cubic: (interval, rising power, node).
 _SPLINE = CubicSpline(CORRELATIONS, np.eye(len(CORRELATIONS))).c[::-1].transpose(1, 0, 2)
-_STARTING_THETAS = (0, 0.5, 1)
+_STARTING_THETAS = (0, 0.5, 1)  # as parts of its range
 _BEYOND_ONE = 0.003
 
 
@@ -30,11 +30,15 @@ def _terms_in(theta: np.ndarray, terms: int) -> np.ndarray:
     """The same, with a logarithm in place of the highest power.
 
     At a high correlation the log likelihood plunges as theta nears 1. A polynomial would answer that with a
-    false maximum further in.
+    false maximum further in. Below 0, where the model ends, each term goes on as a parabola.
     """
-    found, gap = _powers(theta, terms), 1 + _BEYOND_ONE - theta
+    inside, below = np.maximum(theta, 0), np.minimum(theta, 0)[..., None]
+    found, gap = _powers(inside, terms), 1 + _BEYOND_ONE - inside
     if terms > 1:
         found[..., -1] = np.stack([np.log(gap), -1 / gap, -1 / gap**2], axis=-1)
+    if below.any():
+        found[..., 0, :] += below * (found[..., 1, :] + below * found[..., 2, :] / 2)
+        found[..., 1, :] += below * found[..., 2, :]
     return found
 
 
@@ -73,20 +77,23 @@ class Surfaces:
         return found[..., 0, 0].sum(axis=1), gradients, hessians
 
 
-def variance_basis(sharing: np.ndarray) -> np.ndarray:
-    """From a2, d2, c2, e2, theta and 1 - theta to a point. `sharing` has each relation's A, D and C."""
+def variance_basis(sharing: np.ndarray, lowest_theta: float) -> np.ndarray:
+    """From a2, d2, c2, e2 and the weights of theta's two ends to a point.
+
+    `sharing` has each relation's A, D and C.
+    """
     basis = np.zeros((6, 1 + len(sharing)))
-    basis[:3, 1:], basis[4, 0] = sharing.T, 1
+    basis[:3, 1:], basis[4:, 0] = sharing.T, (1, lowest_theta)
     return basis
 
 
-def fit_variance(surfaces: Surfaces, sharing: np.ndarray, models: np.ndarray, free_theta: bool) -> Fits:
-    """A fit for each sample and model, in that order.
+def fit_variance(surfaces: Surfaces, basis: np.ndarray, models: np.ndarray, free_theta: bool) -> Fits:
+    """A fit for each sample and model, in that order, on a `variance_basis`.
 
     The likelihood can have a maximum at each end of theta, and a long first step may reach the wrong one. So
     theta is first held at a few values, and set free from the best of them.
     """
-    has, basis = np.tile(HAS_COMPONENT[models], (len(surfaces), 1)), variance_basis(sharing)
+    has = np.tile(HAS_COMPONENT[models], (len(surfaces), 1))
     sample, rows = np.repeat(np.arange(len(surfaces)), len(models)), np.arange(len(has))
     held = np.hstack([np.where(has, 1, FIXED), np.full((len(has), 2), FIXED)])
     shares = has * [1, 1, 1, 2.0]
