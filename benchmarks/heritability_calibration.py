@@ -6,6 +6,7 @@ Pairs are found here in memory, as a run finds them, since a whole run for each 
 import argparse
 import time
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
@@ -48,16 +49,22 @@ def _within(group: np.ndarray, birth: np.ndarray) -> np.ndarray:
     return np.hstack(found)
 
 
-def pairs_of(people: int, seed: int, truth: Truth, cut: bool = True):
+def pairs_of(people: int, seed: int, truth: Truth, cut: bool = True, parents: bool = False):
     """Each pair's relation, its members for each disorder, its unit, and the largest kindred's share."""
     persons, diagnoses = tables(people, seed, truth)
     dates, birth = truth.dates, _days(persons["birth_date"])
-    persons = persons.filter((birth >= day_number(dates.born_from)) & (birth <= day_number(dates.born_to)))
+    end = np.minimum(_days(persons["death_date"]), _days(persons["emigration_date"]))
+    cohort = (birth >= day_number(dates.born_from)) & (birth <= day_number(dates.born_to))
+    kept = (cohort | parents) & (end > day_number(dates.follow_from))
+    persons, cohort, end = (
+        persons.filter(kept),
+        cohort[kept],
+        np.minimum(end[kept], day_number(dates.follow_to)),
+    )
     ids, mother, father = (persons[name].fill_null(0).to_numpy() for name in ("id", "mother_id", "father_id"))
     birth, male = _days(persons["birth_date"]), pc.equal(persons["sex"], "M").to_numpy() * 1
     mz, dz = (pc.equal(persons["zygosity"], kind).fill_null(False).to_numpy() for kind in ("MZ", "DZ"))
-    end = np.minimum(_days(persons["death_date"]), _days(persons["emigration_date"]))
-    end = np.minimum(end, day_number(dates.follow_to))
+    mother, father = mother * cohort, father * cohort
 
     maternal, paternal = _within(mother, birth), _within(father, birth)
     paternal = paternal[:, mother[paternal].all(axis=0) & (np.ptp(mother[paternal], axis=0) > 0)]
@@ -69,15 +76,20 @@ def pairs_of(people: int, seed: int, truth: Truth, cut: bool = True):
     kinds += [~twins & known & (np.ptp(father[maternal], axis=0) == 0), ~twins & known]
     relation = np.concatenate([np.select(kinds, range(4), -1), np.full(paternal.shape[1], 4)])
     pair, relation = np.hstack([maternal, paternal])[:, relation >= 0], relation[relation >= 0]
+    row = np.full(max(pc.max(x).as_py() for x in (diagnoses["id"], ids, mother, father)) + 1, len(ids))
+    row[ids] = np.arange(len(ids))  # the last row is no member's
+    for parent in (row[mother], row[father]) if parents else ():
+        child = np.flatnonzero(parent < len(ids))
+        pair = np.hstack([pair, [parent[child], child]])
+        relation = np.append(relation, np.full(len(child), len(RELATIONS)))
 
-    found = pieces(pedigree.mother_links(pa.table({"mother": mother, "father": father})), len(ids))
-    linked = find(found["mother"], mother[pair[1]])
+    found = pieces(pedigree.mother_links(pa.table({"mother": mother, "father": father})), cohort.sum())
+    own_mother = np.where(mother != 0, mother, ids)[pair[1]]
+    linked = find(found["mother"], own_mother)
     kindred, piece = (
-        np.where(linked[1], pick(found[n], linked, 0), mother[pair[1]]) for n in ("kindred", "piece")
+        np.where(linked[1], pick(found[n], linked, 0), own_mother) for n in ("kindred", "piece")
     )
     members, coded = [], diagnoses["code"].combine_chunks().dictionary_encode()
-    row = np.full(diagnoses["id"].to_numpy().max(initial=ids.max()) + 1, len(ids))  # the last: no member
-    row[ids] = np.arange(len(ids))
     person, day, code = row[diagnoses["id"].to_numpy()], _days(diagnoses["date"]), coded.indices.to_numpy()
     for codes in outcome_codes(truth).values():
         own = np.array([text.startswith(tuple(codes)) for text in coded.dictionary.to_pylist()])[code]
@@ -97,6 +109,7 @@ class Setting(NamedTuple):
     people: int
     options: dict
     cut: bool = True
+    parents: bool = False
 
     @property
     def truth(self) -> Truth:
@@ -116,8 +129,10 @@ def _judged(values: np.ndarray, draws: np.ndarray | None, true: float) -> dict[s
 def one_pedigree(setting: Setting, seed: int, replicates: int) -> Iterator[dict[str, float]]:
     """Ten registries: the same people with ten independent disorders, or with ten pairs of disorders."""
     truth = setting.truth
-    relation, members, unit, largest = pairs_of(setting.people, seed, truth, setting.cut)
-    total, outcomes = prepare(design_of(RELATIONS), relation, members, unit)
+    relation, members, unit, largest = pairs_of(setting.people, seed, truth, setting.cut, setting.parents)
+    total, outcomes = prepare(
+        design_of([*RELATIONS, *["parents"] * setting.parents]), relation, members, unit
+    )
     for number in range(_EACH):
         resampling, draws = Resampling(seed + number, range(replicates)), None
         if truth.rg:
@@ -147,39 +162,41 @@ def _settings() -> dict[str, Setting]:
     found = {}
     for cohort, trend in trends.items():
         for label, people, options in (("", 120_000, {}), (" trend", 300_000, trend)):
-            options = options | {"cohort": cohort}
+            name, options = f"{cohort}{label}", options | {"cohort": cohort}
             for theta in (0, 0.5, 1):
-                found[f"{cohort}{label} theta={theta}"] = Setting(50, people, options | {"theta": theta})
-            found[f"null {cohort}{label}"] = Setting(30, people, options | {"a2": 0})
-            found[f"rg {cohort}{label}"] = Setting(30, 120_000, options | halfway | {"rg": 0.6})
-    giant = halfway | {"clustering": 0.7, "c2": 0.2}
+                own = options | {"theta": theta}
+                found[f"{name} theta={theta}"] = Setting(200 if label else 150, people, own)
+                found[f"rg {name} theta={theta}"] = Setting(50, 120_000, own | {"rg": 0.6})
+            found[f"null {name}"] = Setting(80, people, options | {"a2": 0})
+    giant, late = halfway | {"clustering": 0.7, "c2": 0.2}, adults | halfway | {"register_opens": 2005}
     return found | {
-        "null old": Setting(30, 80_000, old | {"a2": 0}),
-        "old": Setting(30, 30_000, old | halfway),
-        "giant": Setting(300, 20_000, giant),
+        "null old": Setting(150, 80_000, old | {"a2": 0}),
+        "null old, larger": Setting(50, 320_000, old | {"a2": 0}),
+        "larger": Setting(80, 480_000, halfway),
+        "shared environment": Setting(150, 120_000, halfway | {"c2": 0.2}),
+        "rg larger": Setting(50, 480_000, halfway | {"rg": 0.6}),
+        "rg shared environment": Setting(80, 120_000, halfway | {"rg": 0.6, "rc": 0.3, "c2": 0.2}),
+        "rare": Setting(60, 1_000_000, halfway | {"prevalence": 0.01}),
+        "late register": Setting(80, 120_000, late),
+        "late register with parents": Setting(80, 120_000, late, parents=True),
+        "giant": Setting(200, 20_000, giant),
         "giant uncut": Setting(100, 20_000, giant, cut=False),
-        "rg theta=0": Setting(30, 60_000, {"rg": 0.6}),
-        "rg theta=1": Setting(30, 60_000, {"rg": 0.3, "theta": 1}),
-        "rg shared environment": Setting(30, 120_000, halfway | {"rg": 0.6, "rc": 0.3, "c2": 0.2}),
-        "shared environment": Setting(40, 120_000, halfway | {"c2": 0.2}),
+        "old": Setting(30, 30_000, old | halfway),
         "complete": Setting(30, 60_000, {"complete": True}),
-        "rare": Setting(20, 1_000_000, halfway | {"prevalence": 0.01}),
         "plateau": Setting(30, 120_000, halfway | {"trend": 10, "trend_until": 1998, "prevalence": 0.15}),
         "steep": Setting(20, 300_000, adults | halfway | {"trend": 12, "prevalence": 0.3}),
-        "register opens in 1990": Setting(30, 120_000, adults | halfway | {"register_opens": 1990}),
-        "register opens in 2005": Setting(30, 120_000, adults | halfway | {"register_opens": 2005}),
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("starts", nargs="*", default=[""], help="how the settings' names begin")
+    parser.add_argument("names", nargs="*", default=["*"], help="the settings, with * for any text")
     parser.add_argument("--registries", type=int, help="in place of each setting's own number")
     parser.add_argument("--replicates", type=int, default=_REPLICATES)
     parser.add_argument("--times", type=int, default=1, help="a multiple of each setting's people")
     options = parser.parse_args()
     for number, (name, setting) in enumerate(_settings().items()):
-        if not name.startswith(tuple(options.starts)):
+        if not any(fnmatchcase(name, pattern) for pattern in options.names):
             continue
         setting = setting._replace(people=setting.people * options.times)
         started, seeds = (
