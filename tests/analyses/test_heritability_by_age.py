@@ -28,18 +28,19 @@ def pairs():
 
 def test_ages_add_a_model_and_change_nothing_else(pairs, tmp_path):
     pairs.to_csv(tmp_path / "pairs.csv", index=False)
-    result = cli("heritability", tmp_path / "pairs.csv", "--bootstrap", "20", "--json").json()
+    result = cli("heritability", tmp_path / "pairs.csv", "--bootstrap", "200", "--json").json()
     without = famrisk.heritability(
-        pairs.query("relation != 'cousins'").drop(columns=["age_1", "age_2"]), bootstrap=20
+        pairs.query("relation != 'cousins'").drop(columns=["age_1", "age_2"]), bootstrap=200
     )
     assert all(result[name] == without[name] for name in without.keys() - {"warnings", "bootstrap"})
+    assert result["bootstrap"] == without["bootstrap"] | {"units": 10_500}  # the cousins are resampled too
     adjusted = result["age_adjusted"]
     assert (adjusted["pairs"], result["pairs"]) == (10_500, 7500)
     model = adjusted["models"]["AE"]
     low, high = model["bootstrap"]["ci"]["a2"]
     assert low < 0.6 < high < low + 0.3
     assert one(adjusted["relations"], relation="cousins")["predicted"]["AE"] == pytest.approx(model["a2"] / 8)
-    shuffled = famrisk.heritability(pairs.sample(frac=1, random_state=1), bootstrap=20)["age_adjusted"]
+    shuffled = famrisk.heritability(pairs.sample(frac=1, random_state=1), bootstrap=200)["age_adjusted"]
     assert_close(shuffled, adjusted, 1e-6)
     printed = cli("heritability", tmp_path / "pairs.csv").out
     assert (
@@ -47,6 +48,17 @@ def test_ages_add_a_model_and_change_nothing_else(pairs, tmp_path):
         and f"{model['a2']:.3f}" in printed
         and "biased downward" in printed
     )
+
+
+def test_where_relatives_leave_at_unlike_ages_the_model_by_status_is_below_the_interval():
+    """Where they leave together, as in `pairs`, that makes them alike, which offsets most of the bias."""
+    found = drawn_pairs(1, {"full_siblings": 60_000}, a2=0.6, theta=0, ends=(75, 80))
+    for side, ends in enumerate(np.random.default_rng(2).uniform(10, 70, (2, len(found))), start=1):
+        found[f"status_{side}"] *= found[f"age_{side}"] <= ends
+        found[f"age_{side}"] = np.minimum(found[f"age_{side}"], ends)
+    result = famrisk.heritability(found, bootstrap=100)
+    low, high = result["age_adjusted"]["models"]["AE"]["bootstrap"]["ci"]["a2"]
+    assert result["models"]["AE"]["a2"] < low < 0.6 < high
 
 
 def test_with_one_age_for_everyone_it_is_the_model_by_status(pairs):

@@ -8,7 +8,8 @@ import pytest
 
 import famrisk
 from tests.report import audit
-from tests.report.runs import build_export, tables_at, with_min_count
+from tests.report.runs import build_export, read_csvs, tables_at, with_min_count
+from tests.report.test_opening import answers
 from tests.studies import ASD, assert_close, one, run, simulated
 
 TABLES = ("age_adjusted", "age_adjusted_models", "age_adjusted_correlations")
@@ -85,8 +86,37 @@ def test_any_min_count_in_the_report_is_safe(results):
             assert row["status"] == "hidden" or small <= set(row["left_out"].split())
             assert row.get("relation") not in small
         left_out.add(None if (row := tables["age_adjusted"][0])["status"] == "hidden" else row["left_out"])
-    assert {"", " ".join(TWINS), None} <= left_out
+    assert {"", " ".join(TWINS), None} == left_out  # the next fewest people are 34, past all refits
     assert b"the models are hidden" in build_export(with_min_count(results, 5000))["report.html"]
+
+
+@pytest.mark.parametrize(
+    ("named", "unidentified", "shown", "misfit"),
+    [
+        (None, None, "ACE", False),
+        (None, "ACE", "AE", False),
+        ("DE", None, "DE", True),
+        ("ADCE", "ADCE", "ADCE", False),
+    ],
+)
+def test_the_report_leads_with_the_model_that_was_chosen_beforehand(
+    results, monkeypatch, named, unidentified, shown, misfit
+):
+    monkeypatch.setattr("famrisk.render.drawing.Sheet.files", lambda sheet: {})
+    own = copy.deepcopy(results)
+    own["provenance"]["settings"]["heritability"]["model"] = named
+    fit = own["heritability"][0]["age_adjusted"]["refits"][0]
+    if unidentified:
+        fit["models"][unidentified] = dict.fromkeys(fit["models"][unidentified]) | {
+            "status": "not_identified"
+        }
+    files, model = build_export(own), fit["models"][shown]
+    ((text, threats),) = answers(files["report.html"])["Broad heritability"]
+    assert text.endswith(f" {shown}") and ("Choice of model" in threats) == misfit
+    assert text.startswith(f"{model['broad']:.2f} (" if model["status"] == "ok" else "not identified")
+    tables = read_csvs(files)
+    assert one(tables["age_adjusted_models"], leading="TRUE")["model"] == shown
+    assert {row["model"] for row in tables["age_adjusted_correlations"]} == {shown}
 
 
 def test_few_exposed_events_keep_a_relation_out_too(results):

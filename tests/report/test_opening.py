@@ -62,14 +62,10 @@ def test_every_analysis_gives_its_answer_and_a_fifth_outcome_comes_later(tmp_pat
         own = {label: cells[place % 4] for label, cells in (first if place < 4 else later).items()}
         term = studies.one(results["family_history"], outcome=outcome, model="any")["terms"][0]
         assert own["Any affected relative"][0] == "{:.2f} ({:.2f}–{:.2f})".format(term["rr"], *term["ci"])
-        best = studies.one(tables["age_adjusted_models"], outcome=outcome, lowest_aic="TRUE")
-        text, threats = own["Broad, lowest AIC"]
-        assert text.endswith(best["model"]) and ("Relations left out" in threats) == bool(best["left_out"])
-        if "A" in best["model"] or "D" in best["model"]:
-            row = studies.one(tables["age_adjusted"], outcome=outcome, model=best["model"], component="broad")
-            assert text.startswith(f"{float(row['estimate']):.2f} (") and "Profile interval" in threats
-        else:
-            assert text.startswith("no genetic part") and "Choice of model" in threats
+        row = studies.one(tables["age_adjusted"], outcome=outcome, model="ACE", component="broad")
+        text, threats = own["Broad heritability"]
+        assert text.endswith(" ACE") and ("Relations left out" in threats) == bool(row["left_out"])
+        assert text.startswith(f"{float(row['estimate']):.2f} (") and "Profile interval" in threats
     exact = studies.one(results["genetic_correlation"], outcomes=["asd", "disorder_3"], model="AE")
     assert first["With asd"][0][0] == "" and first["With asd"][2][0] == f"{exact['rg']:.2f}"
 

@@ -7,7 +7,9 @@ from scipy.optimize import minimize
 from famrisk.analyses.heritability.design import design_of
 from famrisk.stats.age_adjusted import cross, grid, summary
 from famrisk.stats.age_adjusted.life_table import LifeTable
-from famrisk.stats.age_adjusted.states import Members
+from famrisk.stats.age_adjusted.outcome import LOWEST_THETA_IN_A_RISE, estimates
+from famrisk.stats.age_adjusted.placing import Placing
+from famrisk.stats.age_adjusted.states import Layout, Members
 from famrisk.stats.age_adjusted.tallying import Resampling
 from famrisk.stats.age_adjusted.whole import prepare
 from famrisk.stats.liability import MODELS
@@ -118,6 +120,18 @@ def test_a_relation_that_is_more_often_affected_is_no_more_alike():
     assert abs(found["relations"][2]["tetrachoric"]["estimate"]) < 0.06  # it is 0.3 with one risk for all
 
 
+def test_no_model_stops_at_the_wrong_end_of_theta():
+    """With twins who are mostly censored early, there is a lower maximum at a2 = 1 and theta = 0."""
+    for seed in range(4):
+        pairs = drawn_pairs(seed, SIZES, a2=0.7, theta=1, lifetime=0.3, ends=(0, 32))
+        outcome = fitted(members_of(pairs))[1][0]
+        choice, surfaces = outcome.choice(["paternal_half_siblings"], ["AE"]), outcome.surfaces()
+        a2, theta = (x.ravel() for x in np.meshgrid(np.linspace(0, 1, 41), np.linspace(0, 1, 11)))
+        points = np.column_stack([theta, a2, a2 / 2])
+        highest = surfaces.only(choice.relations).evaluate(points, np.zeros(len(a2), dtype=int))[0].max()
+        assert outcome.fit(surfaces, choice).loglik[0] > highest - 1e-6
+
+
 def test_the_surface_has_no_false_maximum_between_its_nodes():
     """Twins whose liability sets their onset have a likelihood that plunges where both r and theta near 1."""
     outcome = fitted(members_of(drawn_pairs(0, SIZES, a2=0.7, theta=1, lifetime=0.3, ends=(0, 32))))[1][0]
@@ -132,8 +146,15 @@ def test_the_surface_has_no_false_maximum_between_its_nodes():
     assert found.max() == pytest.approx(exact.max(), abs=0.1)
 
 
-def test_a_replicate_is_nearly_the_whole_fit_with_its_families_repeated():
+@pytest.mark.parametrize(("bands", "of_theta"), [("usual", 0.25), ("the data's", 0.05), ("narrow", 0.15)])
+def test_a_replicate_is_nearly_the_whole_fit_with_its_families_repeated(monkeypatch, bands, of_theta):
+    """A whole fit cuts its own bands of age. That alone moves theta by a tenth of its error, either way."""
     members = members_of(drawn_pairs(4, SIZES))
+    if bands == "the data's":
+        layout = Layout.of(members.census(), False)
+        monkeypatch.setattr(Layout, "of", lambda census, dated: layout)
+    elif bands == "narrow":
+        monkeypatch.setattr("famrisk.stats.age_adjusted.states._CUTS", np.arange(1, 401) / 400)
     total, (outcome,) = fitted(members)
     draws = outcome.replicates(total, outcome.choice(), Resampling(1, range(40)))["models"]
     errors = draws.std(axis=0)
@@ -143,7 +164,7 @@ def test_a_replicate_is_nearly_the_whole_fit_with_its_families_repeated():
         for name in ("AE", "ACE"):
             at = MODELS.index(name)
             assert models[name]["a2"] == pytest.approx(draw[at, 0], abs=0.15 * errors[at, 0])
-            assert models[name]["theta"] == pytest.approx(draw[at, 4], abs=0.25 * errors[at, 4])
+            assert models[name]["theta"] == pytest.approx(draw[at, 4], abs=of_theta * errors[at, 4])
 
 
 def two_disorders(seed, rg):
@@ -195,6 +216,70 @@ def test_the_lifetime_risk_is_that_of_the_last_years_rates(rise, basis):
     found = summary.analyse(prepare(DESIGN, RELATION.repeat(30), [members], None)[1][0])["lifetime_risk"]
     assert (found["basis"], found["by_sex"][0]) == (basis, pytest.approx(0.3, rel=0.06))
     assert (found["reached"][0] < 0.2) == (rise > 0)
+
+
+def expected_members(rise):
+    """The expected counts of people born in 1930-1999 and followed to 2020, with a lifetime risk of 0.2."""
+    step = 1 / 32
+    birth, age = np.meshgrid(np.arange(1930, 2000) + 0.5, np.arange(0, 90, step) + step / 2, indexing="ij")
+    living = step * (birth + age < 2020)
+    onsets = 0.2 * 3 * age**2 / 40**3 * (1 - reached(age)) * np.exp(rise * (birth + age - 2020)) * living
+    dying = 0.1 * np.exp(0.1 * (age - 85)) * living
+    alive, well = np.exp(-dying.cumsum(axis=1)), 1 - onsets.cumsum(axis=1)
+    count = np.hstack([onsets * alive, dying * alive * well, (alive * well)[:, -1:]])
+    ages = np.hstack([age, age, 2020 - birth[:, :1]])
+    affected = np.broadcast_to(np.arange(count.shape[1]) < age.shape[1], count.shape)
+    columns = (0 * affected, np.broadcast_to(birth[:, :1], count.shape), ages, affected)
+    return Members(*(np.tile(x[count > 0], (2, 1)) for x in columns), 1e4 * count[count > 0])
+
+
+@pytest.mark.parametrize("rise", [0, 0.03])
+def test_a_rate_that_falls_in_old_age_does_not_raise_the_lifetime_risk(rise):
+    members = expected_members(rise)
+    layout = Layout.of(members.census())
+    assert Placing.of(layout, layout.code(members)[1]).places().lifetime[0, 0] == pytest.approx(
+        0.2, rel=0.015
+    )
+
+
+def rising(seed, rise):
+    """Pairs whose onset does not depend on liability. Ever fewer of the cases are missed."""
+    random, relation = np.random.default_rng(seed), RELATION.repeat(3)
+    r, shape = 0.5 * DESIGN.sharing[relation, 0], (2, len(relation))
+    liability = r**0.5 * random.normal(size=len(r)) + (1 - r) ** 0.5 * random.normal(size=shape)
+    birth, onset = random.uniform(1930, 2000, shape), onset_ages(random, liability, 0.3, 0)
+    seen = (birth + onset < 2020) & (random.random(shape) < np.exp(rise * (birth + onset - 2020).clip(max=0)))
+    members = Members(np.zeros(shape, int), birth, np.where(seen, onset, 2020 - birth), seen, np.ones(len(r)))
+    return prepare(DESIGN, relation, [members], None)[1][0]
+
+
+def test_under_a_rise_chance_moves_theta_both_ways_from_zero():
+    moves = []
+    for seed in range(8):
+        outcome = rising(seed, 0.03)
+        choice = outcome.choice(models=["AE"])
+        free, held = (
+            estimates(outcome.fit(outcome.surfaces(), one), one, 1)[0, MODELS.index("AE")]
+            for one in (choice, choice._replace(lowest_theta=0.0))
+        )
+        assert free[0] > held[0] if free[4] < 0 else free == pytest.approx(held, abs=1e-3)
+        moves.append((free[4], free[0], outcome))
+    theta, a2, outcome = min(moves, key=lambda move: move[0])
+    assert LOWEST_THETA_IN_A_RISE <= theta < -0.02
+    model = summary.analyse(outcome)["models"]["AE"]
+    assert [model["a2"], model["theta"], model["theta_fitted"]] == pytest.approx([a2, 0, theta])
+    assert model["ci"]["a2"][0] < a2 < model["ci"]["a2"][1]
+    assert rising(0, 0).choice().lowest_theta == 0
+
+
+def test_below_zero_the_surface_is_the_parabola_that_meets_it_there():
+    surfaces = rising(0, 0.03).surfaces()
+    points = np.array([[theta, 0.5, 0.25, 0.125] for theta in (0, -0.1)])
+    values, gradients, hessians = surfaces.evaluate(points, np.zeros(2, dtype=int))
+    slope, bend = gradients[0, 0], hessians[0, 0, 0]
+    assert [values[1], gradients[1, 0], hessians[1, 0, 0]] == pytest.approx(
+        [values[0] - 0.1 * slope + 0.005 * bend, slope - 0.1 * bend, bend]
+    )
 
 
 def test_old_cases_who_return_to_a_late_register_count_once_in_the_lifetime_risk():

@@ -6,6 +6,7 @@ from famrisk.analyses.heritability.settings import OfPairs, Settings
 from famrisk.family.relations import RELATIONS
 from famrisk.render.covariates import covariates_in_words
 from famrisk.render.wording import listed
+from famrisk.stats.age_adjusted.outcome import LOWEST_THETA_IN_A_RISE
 from famrisk.study.settings import Study
 
 
@@ -22,6 +23,8 @@ def age_adjusted(own: OfPairs) -> list[str]:
         "Each sex's lifetime risk was that of the oldest birth years or, where diagnoses rose over the "
         "years, that implied by the last eight years' rates.",
         "How far liability sets the age at onset (θ) and the components were fitted by maximum likelihood.",
+        f"Where diagnoses rose, a heritability's θ could fall to −{-LOWEST_THETA_IN_A_RISE}, so that a bound "
+        "at 0 would not bias it.",
     ]
 
 
@@ -45,4 +48,6 @@ def methods(study: Study) -> dict[str, list[str]]:
         f"Their thresholds depended on the relation{shifts}.",
     ]
     first = "Heritability was estimated with allowance for those who had not lived through the ages at risk."
-    return {"heritability": [first, *age_adjusted(own), *by_status, *resampling(own, study)]}
+    leading = own.model or "ACE (or AE, where the relations did not identify ACE)"
+    choice = f"The main model was {leading}, whichever fitted best."
+    return {"heritability": [first, *age_adjusted(own), choice, *by_status, *resampling(own, study)]}

@@ -26,9 +26,9 @@ def parts_of(name: str, model: Components) -> list[str]:
     return parts + ["theta"] * (isinstance(model, AdjustedModel) and model.theta is not None)
 
 
-def model_rows(outcome: str, fit: ByStatus | Adjusted, basis: Cell) -> Iterator[Draft]:
+def model_rows(outcome: str, fit: ByStatus | Adjusted, leading: str, basis: Cell) -> Iterator[Draft]:
     for name, model in fit.models.items():
-        about: Draft = {"model": name, "lowest_aic": name == fit.best_model}
+        about: Draft = {"model": name, "lowest_aic": name == fit.best_model, "leading": name == leading}
         yield about_fit(outcome, fit) | about | measures(model, basis)
 
 
@@ -43,7 +43,7 @@ def component_rows(outcome: str, fit: ByStatus | Adjusted, basis: Cell) -> Itera
             yield about_fit(outcome, fit) | about | {"component": part} | basis.estimates(numbers)
 
 
-def correlation_rows(outcome: str, fit: Adjusted, basis: Cell) -> Iterator[Draft]:
+def correlation_rows(outcome: str, fit: Adjusted, leading: str, basis: Cell) -> Iterator[Draft]:
     for record in (record for record in fit.relations if record.pairs):
         found = record.tetrachoric
         numbers = {
@@ -51,6 +51,6 @@ def correlation_rows(outcome: str, fit: Adjusted, basis: Cell) -> Iterator[Draft
             **limit_columns(found.ci, "bootstrap_ci"),
             "bootstrap_se": found.se,
         }
-        numbers["predicted"] = record.predicted.get(fit.best_model or "")
-        about: Draft = {"relation": record.relation, "status": found.status, "model": fit.best_model}
+        numbers["predicted"] = record.predicted.get(leading)
+        about: Draft = {"relation": record.relation, "status": found.status, "model": leading}
         yield about_fit(outcome, fit) | about | basis.estimates(numbers)

@@ -6,6 +6,7 @@ from typing import Any
 from famrisk.analyses.base import Frames
 from famrisk.analyses.findings import Caution, Findings, warning
 from famrisk.analyses.heritability.result import Components, HeritabilityResult, Liability
+from famrisk.analyses.heritability.settings import leading_model
 from famrisk.render.numbers import (
     decimals,
     fixed,
@@ -41,6 +42,7 @@ _FIT = (
 )
 _OF_MODEL = (csv_only("outcome"), MODEL, csv_only("lowest_aic"))
 _LEFT_OUT = csv_only("left_out")
+_MODELS = (*_OF_MODEL, *_FIT, _LEFT_OUT, csv_only("leading"))
 _COMPONENTS = (
     *(
         *_OF_MODEL,
@@ -62,14 +64,14 @@ TABLES: dict[str, Columns] = {
         with_interval("Tetrachoric correlation (95% CI)", "tetrachoric", text=decimals),
     ),
     "age_adjusted": _COMPONENTS,
-    "age_adjusted_models": (*_OF_MODEL, *_FIT, _LEFT_OUT),
+    "age_adjusted_models": _MODELS,
     "age_adjusted_correlations": (
         *(csv_only("outcome"), RELATION, STATUS),
         with_interval("Tetrachoric correlation (95% CI)", "tetrachoric", "bootstrap_ci", decimals),
         *(csv_only("bootstrap_se", "model"), number("Predicted", "predicted", decimals), _LEFT_OUT),
     ),
     "heritability": _COMPONENTS,
-    "heritability_models": (*_OF_MODEL, *_FIT, _LEFT_OUT),
+    "heritability_models": _MODELS,
     "threshold_models": (csv_only("outcome"), MODEL, *_FIT, _LEFT_OUT),
 }
 
@@ -94,7 +96,10 @@ def _models(found: Findings, adjusted: bool = False) -> Iterator[tuple[dict[str,
         if fit := entry.age_adjusted if adjusted else entry:
             for name, model in fit.models.items():
                 about = {"outcome": entry.outcome, "model": name, "lowest_aic": name == fit.best_model}
-                yield about | {"status": model.status}, model
+                yield (
+                    about | {"leading": name == leading_model(found.study, fit), "status": model.status},
+                    model,
+                )
 
 
 def _components(found: Findings, adjusted: bool = False) -> Rows:
@@ -108,11 +113,13 @@ def _components(found: Findings, adjusted: bool = False) -> Rows:
 
 def _correlations(found: Findings) -> Rows:
     for entry in _entries(found):
-        best = entry.age_adjusted.best_model if entry.age_adjusted else None
-        for record in entry.age_adjusted.relations if entry.age_adjusted else ():
+        if not (fit := entry.age_adjusted):
+            continue
+        leading = leading_model(found.study, fit)
+        for record in fit.relations:
             own = record.tetrachoric
             numbers = {"tetrachoric": own.estimate, "bootstrap_ci": own.ci, "bootstrap_se": own.se}
-            fitted = {"model": best, "predicted": record.predicted.get(best or ""), "under": record.predicted}
+            fitted = {"model": leading, "predicted": record.predicted.get(leading), "under": record.predicted}
             yield {"outcome": entry.outcome, **record.without(), "status": own.status, **numbers, **fitted}
 
 

@@ -18,6 +18,7 @@ from famrisk.analyses.heritability.result import (
     Models,
 )
 from famrisk.analyses.heritability.rounded import tetrachoric_cells
+from famrisk.analyses.heritability.settings import leading_model
 from famrisk.analyses.heritability.sparse import CELLS
 from famrisk.analyses.recurrence.release import RecurrenceRelease
 from famrisk.disclosure.cells import NOTHING, Cell, Count, Draft, Reason, grounds, hidden
@@ -163,7 +164,8 @@ class HeritabilityRelease(Release):
             return
         kept = [one.relation for one in found.relations if one.relation not in fit.left_out]
         basis = Cell(None, [count for relation in kept for count in self._cells[outcome, relation]])
-        gate.add("heritability_models", model_rows.model_rows(outcome, fit, basis))
+        leading = leading_model(self.found.study, fit)
+        gate.add("heritability_models", model_rows.model_rows(outcome, fit, leading, basis))
         gate.add("heritability", model_rows.component_rows(outcome, fit, basis))
         for one in fit.threshold_models:
             about = model_rows.about_fit(outcome, fit) | {"model": one.name}
@@ -179,8 +181,9 @@ class HeritabilityRelease(Release):
             return
         basis = Cell(None, [count for record in fit.relations for count in _unshown(record)])
         gate.add("age_adjusted", model_rows.component_rows(outcome, fit, basis))
-        gate.add("age_adjusted_models", model_rows.model_rows(outcome, fit, basis))
-        gate.add("age_adjusted_correlations", model_rows.correlation_rows(outcome, fit, basis))
+        leading = leading_model(self.found.study, fit)
+        gate.add("age_adjusted_models", model_rows.model_rows(outcome, fit, leading, basis))
+        gate.add("age_adjusted_correlations", model_rows.correlation_rows(outcome, fit, leading, basis))
 
     def show(self, priority: Priority, gate: Gate) -> None:
         for found in self.found.of(HeritabilityResult).heritability:

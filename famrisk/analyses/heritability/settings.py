@@ -1,7 +1,10 @@
 """The [heritability] table of a study file."""
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
+from famrisk.analyses.heritability.result import Adjusted, ByStatus
 from famrisk.family.relations import RELATIONS
 from famrisk.study.settings import AnalysisTable, Relations, Study
 from famrisk.study.values import Names
@@ -36,6 +39,15 @@ class OfPairs(AnalysisTable):
 
 class Settings(OfPairs):
     covariates: Names = ["sex", "birth_period"]
+    model: Literal["ADCE", "ACE", "ADE", "DCE", "AE", "DE"] | None = None
 
     def needed_covariates(self) -> list[str]:
         return self.covariates
+
+
+def leading_model(study: Study, fit: ByStatus | Adjusted) -> str:
+    """The one that the report leads with. It never goes by fit, for an interval ignores such a choice."""
+    own = study.table(Settings)
+    if own and own.model:
+        return own.model
+    return "AE" if fit.models["ACE"].status == "not_identified" else "ACE"

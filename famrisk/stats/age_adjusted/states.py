@@ -7,8 +7,8 @@ import numpy as np
 OLDEST = 150  # years
 YEARS = 10_000  # birth years and the numbers of labelled groups are below this
 _STEPS_A_YEAR = 32
-# The shares of the cases at which age is cut. The tails span many years, so they are cut finer. The rate falls
-# within a late band, and those who lived only its first part would raise the lifetime risk if it were wide.
+# The shares of the cases at which age is cut. The tails span many years, so they are cut finer. The rate
+# falls within a late band, so in a wide one those who lived only its first part raise the lifetime risk.
 _CUTS = np.array([0.005, 0.02, *np.arange(1, 19) / 20, 0.93, 0.955, 0.975, 0.988, 0.996, 0.999, 1])
 _CASES_IN_A_PERIOD = 150  # in pairs, which is about half as many people
 _LONGEST_PERIOD = 5

@@ -10,8 +10,8 @@ _FIT = "outcome model status parameters minus2ll aic against statistic df p_valu
 COLUMNS = {
     "heritability": _COMPONENTS,
     "age_adjusted": _COMPONENTS,
-    "heritability_models": f"{_FIT} lowest_aic",
-    "age_adjusted_models": f"{_FIT} lowest_aic",
+    "heritability_models": f"{_FIT} lowest_aic leading",
+    "age_adjusted_models": f"{_FIT} lowest_aic leading",
     "threshold_models": _FIT,
     "age_adjusted_correlations": "outcome relation status tetrachoric bootstrap_ci_low bootstrap_ci_high "
     "bootstrap_se model predicted left_out",
