@@ -272,6 +272,17 @@ def test_under_a_rise_chance_moves_theta_both_ways_from_zero():
     assert rising(0, 0).choice().lowest_theta == 0
 
 
+def test_the_slope_at_a_theta_of_zero_is_right_at_a_high_correlation():
+    """A wrong one gives a false maximum below 0, where the shared environment explains everything."""
+    outcome, place = rising(0, 0.03), np.searchsorted(grid.CORRELATIONS, 0.9)
+    exact = [
+        grid.log_ratios(*outcome.risks()[1], (x, x))[place] @ outcome.table[1].ravel() for x in (0, 1e-4)
+    ]
+    found = outcome.surfaces().only(np.array([1])).evaluate(np.array([[0, 0.9]]), np.zeros(1, dtype=int))
+    assert found[1][0, 0] == pytest.approx((exact[1] - exact[0]) / 1e-4, rel=0.1)
+    assert found[2][0, 0, 0] < 0
+
+
 def test_below_zero_the_surface_is_the_parabola_that_meets_it_there():
     surfaces = rising(0, 0.03).surfaces()
     points = np.array([[theta, 0.5, 0.25, 0.125] for theta in (0, -0.1)])

@@ -29,7 +29,8 @@ _SEX = np.repeat([0, 1], NODES_A_SEX)
 CORRELATIONS = np.array(
     [-0.9, -0.7, -0.5, -0.35, -0.22, -0.1, *np.arange(10) * 0.08, 0.79, 0.85, 0.9, 0.935, 0.96, 0.98]
 )
-THETAS = np.array([0, 0.17, 0.45, 0.7, 0.87, 0.96, 1])
+# The second is near 0 to pin the slope and the bend there, from which the likelihood goes on below 0.
+THETAS = np.array([0, 0.04, 0.17, 0.45, 0.7, 0.87, 0.96, 1])
 _POWERS = [r ** np.arange(1, math.log(1e-10) / math.log(abs(r))) if r else np.zeros(0) for r in CORRELATIONS]
 _TERMS = max(map(len, _POWERS))
 # So many pairs are taken to be unrelated. Otherwise one odd pair of MZ twins could have no likelihood at all.

@@ -9,7 +9,7 @@ import numpy as np
 
 from famrisk.stats.age_adjusted import grid
 from famrisk.stats.age_adjusted.placing import Places, Placing
-from famrisk.stats.age_adjusted.surfaces import Surfaces, fit_correlations, fit_variance, variance_basis
+from famrisk.stats.age_adjusted.surfaces import Surfaces, fit_correlations, fit_variance
 from famrisk.stats.age_adjusted.tallying import Pairs, Resampling, Total, placed
 from famrisk.stats.liability.newton import Fits
 from famrisk.stats.liability.table import MODELS, identified_by
@@ -93,9 +93,6 @@ class Outcome:
         rising = self.placing.lifetime.basis == "recent_rates" and not self.placing.tied
         return Choice(relations, np.flatnonzero(possible), LOWEST_THETA_IN_A_RISE if rising else 0.0)
 
-    def basis(self, choice: Choice) -> np.ndarray:
-        return variance_basis(self.design.sharing[choice.relations], choice.lowest_theta)
-
     def surfaces(self, tables: np.ndarray | None = None, changes: np.ndarray | None = None) -> Surfaces:
         """Of the data; or of replicates, with the likelihood taken as straight in the lifetime risk."""
         tables = self.table[..., None] if tables is None else tables
@@ -114,9 +111,8 @@ class Outcome:
         return Surfaces.through(values, grid.THETAS)
 
     def fit(self, surfaces: Surfaces, choice: Choice) -> Fits:
-        return fit_variance(
-            surfaces.only(choice.relations), self.basis(choice), choice.models, not self.placing.tied
-        )
+        surfaces, sharing = surfaces.only(choice.relations), self.design.sharing[choice.relations]
+        return fit_variance(surfaces, sharing, choice.models, not self.placing.tied, choice.lowest_theta)
 
     def correlations(self, surfaces: Surfaces, theta: np.ndarray) -> np.ndarray:
         """(sample, relation)"""

@@ -5,7 +5,7 @@ import numpy as np
 from famrisk.plain import plain
 from famrisk.stats.age_adjusted import grid
 from famrisk.stats.age_adjusted.outcome import Choice, Outcome, estimates
-from famrisk.stats.age_adjusted.surfaces import Surfaces
+from famrisk.stats.age_adjusted.surfaces import Surfaces, variance_basis
 from famrisk.stats.liability.bootstrap import add_bootstrap, standard_error
 from famrisk.stats.liability.fitting import Form
 from famrisk.stats.liability.newton import Fits
@@ -44,7 +44,7 @@ def _profiles(
     summed = (
         np.repeat([QUANTITIES[name] for _, name in wanted], 2, axis=0) & HAS_COMPONENT[choice.models][rows]
     )
-    basis = outcome.basis(choice)
+    basis = variance_basis(outcome.design.sharing[choice.relations], choice.lowest_theta)
     form = Form(surfaces.only(choice.relations), basis, 0, np.ones((1, len(basis))))  # type: ignore[arg-type]
     upper = np.tile([False, True], len(wanted))
     limits = profile_limits(form, fits[rows], fits.loglik[rows], np.pad(summed, [(0, 0), (0, 2)]), upper)

@@ -12,7 +12,7 @@ from famrisk.stats.liability.table import HAS_COMPONENT
 
 # From values at the nodes to each interval's cubic: (interval, rising power, node).
 _SPLINE = CubicSpline(CORRELATIONS, np.eye(len(CORRELATIONS))).c[::-1].transpose(1, 0, 2)
-_STARTING_THETAS = (0, 0.5, 1)  # as parts of its range
+_STARTING_THETAS = (0, 0.5, 1)
 _BEYOND_ONE = 0.003
 
 
@@ -87,13 +87,14 @@ def variance_basis(sharing: np.ndarray, lowest_theta: float) -> np.ndarray:
     return basis
 
 
-def fit_variance(surfaces: Surfaces, basis: np.ndarray, models: np.ndarray, free_theta: bool) -> Fits:
-    """A fit for each sample and model, in that order, on a `variance_basis`.
+def _fit_from_zero_to_one(
+    surfaces: Surfaces, sharing: np.ndarray, models: np.ndarray, free_theta: bool
+) -> Fits:
+    """The likelihood can have a maximum at each end of theta, and a long first step may reach the wrong one.
 
-    The likelihood can have a maximum at each end of theta, and a long first step may reach the wrong one. So
-    theta is first held at a few values, and set free from the best of them.
+    So theta is first held at a few values, and set free from the best of them.
     """
-    has = np.tile(HAS_COMPONENT[models], (len(surfaces), 1))
+    has, basis = np.tile(HAS_COMPONENT[models], (len(surfaces), 1)), variance_basis(sharing, 0)
     sample, rows = np.repeat(np.arange(len(surfaces)), len(models)), np.arange(len(has))
     held = np.hstack([np.where(has, 1, FIXED), np.full((len(has), 2), FIXED)])
     shares = has * [1, 1, 1, 2.0]
@@ -107,6 +108,23 @@ def fit_variance(surfaces: Surfaces, basis: np.ndarray, models: np.ndarray, free
     if not free_theta:
         return best
     return maximise(surfaces, basis, np.where(np.arange(len(basis)) < 4, held, 2), best.theta, sample)
+
+
+def fit_variance(
+    surfaces: Surfaces, sharing: np.ndarray, models: np.ndarray, free_theta: bool, lowest_theta: float
+) -> Fits:
+    """A fit for each sample and model, in that order, on the `variance_basis`.
+
+    Only a fit that stopped at a theta of 0 climbs on below it, for the parabola there holds only nearby.
+    """
+    fits = _fit_from_zero_to_one(surfaces, sharing, models, free_theta)
+    if lowest_theta:
+        stopped = np.flatnonzero(fits.theta[:, 4] == 0)
+        fits.theta[:, 5] /= 1 - lowest_theta
+        fits.theta[:, 4] = 1 - fits.theta[:, 5]
+        start, basis = fits[stopped], variance_basis(sharing, lowest_theta)
+        fits.improve(stopped, maximise(surfaces, basis, start.groups, start.theta, start.sample))
+    return fits
 
 
 def fit_correlations(surfaces: Surfaces, theta: np.ndarray) -> np.ndarray:
