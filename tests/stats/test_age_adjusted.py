@@ -114,6 +114,15 @@ def test_the_truth_comes_back(theta):
         assert record["tetrachoric"]["estimate"] == pytest.approx(record["predicted"]["ACE"], abs=0.02)
 
 
+@pytest.mark.parametrize("theta", [0, 1])
+def test_there_is_a_warning_where_theta_may_be_one(theta):
+    total, (outcome,) = fitted(members_of(drawn_pairs(2, SIZES, theta=theta)))
+    found = summary.analyse(outcome)
+    draws = outcome.replicates(total, summary.choice_of(outcome, found), Resampling(1, range(40)))
+    warnings = summary.with_bootstrap(found, draws)["warnings"]
+    assert any("Theta's interval reaches 1" in text for text in warnings) == (theta == 1)
+
+
 def test_a_relation_that_is_more_often_affected_is_no_more_alike():
     pairs = drawn_pairs(3, SIZES, a2=0, lifetime=0.15, multiples={"paternal_half_siblings": 2.5})
     found = summary.analyse(fitted(members_of(pairs))[1][0])

@@ -19,8 +19,8 @@ _TIED = (
     "liability. A case's age must be that at onset."
 )
 _THETA_ON_BOUND = (
-    "Diagnoses rose, so a² depends much on theta, and theta's interval reaches 0 or 1. In simulations "
-    "of that, a² was off by a few hundredths and its interval covered about 90%."
+    "Theta's interval reaches 1, which its estimate cannot pass. In simulations with a true theta of 1, a² "
+    "was 0.01 to 0.02 too high, and its interval covered about 90%."
 )
 _RISING = (
     "Diagnoses rose over the years, so the lifetime risk is that which the last years' rates imply, and "
@@ -156,6 +156,6 @@ def with_bootstrap(summary: Record, draws: dict[str, np.ndarray]) -> Record:
         if record["tetrachoric"]["estimate"] is not None:
             record["tetrachoric"] |= {"ci": summarise(own)["ci"], "se": standard_error(own)}
     limits = summary["models"]["AE"]["bootstrap"] and summary["models"]["AE"]["bootstrap"]["ci"]["theta"]
-    if summary["lifetime_risk"]["basis"] == "recent_rates" and limits and (limits[0] == 0 or limits[1] == 1):
+    if limits and limits[1] == 1:
         summary["warnings"].append(_THETA_ON_BOUND)
     return plain(summary)
