@@ -4,6 +4,7 @@ GridLikelihood works on integer counts by design line and slot, tallied once. Ro
 the shards on every step, and so serves continuous covariates and designs too large for a grid.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -75,14 +76,6 @@ def _evaluation(
 
 def _with_ones(design: np.ndarray) -> np.ndarray:
     return np.column_stack([np.ones(len(design)), design])
-
-
-def tally_changes(rows: Rows, model: Model) -> np.ndarray:
-    changes = np.zeros((len(model.design), model.slots + 1), dtype=np.int32)
-    for w in model.windows:
-        part = w.part_of(rows)
-        row_kernels.tally_changes(part.entry, part.exit, part.pattern, w.lines, changes)
-    return changes
 
 
 class GridLikelihood:
@@ -176,7 +169,9 @@ def _tally_expected(
 
 
 class RowLikelihood:
-    def __init__(self, model: Model, shards: Shards, seed: int = 0, replicates: range | None = None) -> None:
+    def __init__(
+        self, model: Model, shards: Shards, seed: int = 0, replicates: Sequence[int] | None = None
+    ) -> None:
         """With `replicates`, fit i is that of bootstrap replicate replicates[i]."""
         self._model, self._shards, self._seed, self._replicates = model, shards, seed, replicates
         self.latest = RiskSets(model)
