@@ -21,6 +21,7 @@ FAMILIES = (
     "pooling",
     "small_sample",
     "heritability",
+    "discoveries",
 )
 
 
