@@ -129,7 +129,8 @@ class _Follower:
         ones, found = np.ones(people["family"].max(initial=0) + 1), []
         for group, curve in zip(self.groups, map(Risk.of, exits), strict=True):
             members = group.members(people)
-            by_mother = curve.squares(*(people[n][members] for n in ("exit", "how", "family")), ones, self.by)
+            day, how, family = (people[name][members] for name in ("exit", "how", "family"))
+            by_mother = curve.squares(day, how, family, ones, self.by)
             members = group.members(descendants)
             day, how, branch = (descendants[name][members] for name in ("exit", "how", "branch"))
             across = curve.squares(day, how, cluster[branch], weight, self.by)

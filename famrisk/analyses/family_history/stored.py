@@ -139,7 +139,7 @@ class _Writer:
                     keys=seen[:0],
                     shards={name: len(rows)} if len(rows) else {},
                     cells=row_counts.tally(timed, pattern, columns["layer"], len(seen)),
-                    families=np.count_nonzero(np.bincount(columns["family"])),
+                    families=int(np.count_nonzero(np.bincount(columns["family"]))),
                     relatives=self._term_cells(rows, HistoryCoding(self.coding.variables, seen), pattern),
                 )
             )

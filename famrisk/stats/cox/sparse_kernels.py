@@ -77,9 +77,9 @@ def sweep(
                     expected[line, r] -= tally[cell, r] * scale[r]
         for r in range(width):
             hazard[r] += change[r]
-    for line in range(risk.shape[0]):
+    for place in range(risk.shape[0]):
         for r in range(width):
-            expected[line, r] *= risk[line, r]
+            expected[place, r] *= risk[place, r]
     for k in range(terms):
         for m in range(k):
             for r in range(width):
