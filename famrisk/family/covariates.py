@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import pyarrow.compute as pc
 from famrisk.columns import values, with_columns
 from famrisk.dates import NEVER, age_in_years, years
 from famrisk.errors import InputError
+from famrisk.family.age_bands import band_labels
 from famrisk.limits import MAX_LABELS, MAX_NUMBERS, MAX_PATTERNS
 from famrisk.records import Record
 from famrisk.study.settings import Study
@@ -34,11 +34,6 @@ def birth_periods(study: Study) -> list[str]:
     return [f"{low}-{high}" if high > low else str(low) for low, high in spans]
 
 
-def _parental_ages(study: Study) -> list[str]:
-    cuts = study.model.parental_age_bands
-    return [f"under {cuts[0]}", *(f"{a}-{b - 1}" for a, b in pairwise(cuts)), f"{cuts[-1]} and over"]
-
-
 def sex_digits(members: pa.Table) -> np.ndarray:
     """Positions in SEXES; the next one stands for unknown."""
     return _SEX_DIGITS[values(members, "sex")]
@@ -50,8 +45,9 @@ def derive(members: pa.Table, study: Study) -> pa.Table:
     for name, role in PARENTAL_AGES.items():
         if name in study.covariates:
             parent = values(members, f"{role}_birth")
-            band = np.searchsorted(study.model.parental_age_bands, age_in_years(parent, birth), side="right")
-            derived[name] = np.where(parent == NEVER, len(_parental_ages(study)), band).astype(np.int8)
+            cuts = study.model.parental_age_bands
+            band = np.searchsorted(cuts, age_in_years(parent, birth), side="right")
+            derived[name] = np.where(parent == NEVER, len(band_labels(cuts)), band).astype(np.int8)
     for number, (name, history) in enumerate(study.parent_history.items()):
         roles = ("mother", "father") if history.parent == "either" else (history.parent,)
         present = np.any([values(members, f"{role}_history_{number}") for role in roles], axis=0)
@@ -141,7 +137,7 @@ class _Presence(Variable):
 def _variable(name: str, study: Study, seen: list[dict[str, Seen]], text: bool, room: int) -> Variable:
     if name in ("sex", "birth_period", *PARENTAL_AGES):
         fixed = {"sex": SEXES, "birth_period": birth_periods(study)}
-        return Variable(name, labels=fixed.get(name) or _parental_ages(study))
+        return Variable(name, labels=fixed.get(name) or band_labels(study.model.parental_age_bands))
     if name in study.parent_history:
         return Variable(name, numbers=[0.0, 1.0])
     distinct: list[Any]
