@@ -40,7 +40,8 @@ def _estimates(result: HistoryResult) -> Iterator[tuple[str, float | None, float
             yield f"{model.model}: {term.name}", term.coef, term.robust_se, intervals
     (ratio,), (fraction,) = result.incidence_ratio, result.attributable_fraction
     yield "incidence ratio", math.log(ratio.ratio), None, {"shown": math.exp, "bootstrap": ratio.bootstrap.ci}
-    yield "attributable fraction", fraction.fraction, None, {"bootstrap": fraction.bootstrap.ci}
+    intervals = {"joined": fraction.ci, "bootstrap": fraction.bootstrap.ci}
+    yield "attributable fraction", fraction.fraction, None, intervals
     for curve in result.landmark_risks:
         point = curve.points[_AGE - curve.landmark - 1]
         intervals = {"sandwich": point.ci, "by_mother": limits(point.risk, point.se_by_mother)}
@@ -59,4 +60,4 @@ def trial(scenario: str, persons: int, seed: int, true: dict) -> list[dict]:
 
 
 def summary(records: pd.DataFrame) -> pd.DataFrame:
-    return against_truth(records, ["sandwich", "bootstrap", "by_mother"])
+    return against_truth(records, ["sandwich", "bootstrap", "by_mother", "joined"])

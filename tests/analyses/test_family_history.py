@@ -211,7 +211,7 @@ def test_replicates_are_those_of_a_registry_with_the_mothers_repeated(tmp_path, 
         (rows.affected_relatives > 0),
         *(np.minimum(rows.affected_relatives, 2) == n for n in (1, 2)),
     )
-    found = []
+    found, factors = [], []
     for repeats in family_counts(rows.family.to_numpy(), 4, range(2)).T:
         again = rows.loc[rows.index.repeat(repeats)].astype(dict.fromkeys(("any", "one", "two"), int))
         ratios = [
@@ -220,12 +220,15 @@ def test_replicates_are_those_of_a_registry_with_the_mothers_repeated(tmp_path, 
         ]
         share = again.event[again["any"] == 1].sum() / again.event.sum()
         found.append([*ratios, share * (1 - 1 / ratios[0]), plain_incidence_ratio(again)])
+        factors.append([share, 1 - 1 / ratios[0]])
     fits = results["family_history"]
     records = [fits[0]["terms"][0], fits[1]["terms"][1], *results["attributable_fraction"]]
     for record, draws in zip(records + results["incidence_ratio"], np.transpose(found), strict=True):
         assert record["bootstrap"]["ci"] == pytest.approx(np.quantile(draws, [0.025, 0.975]), rel=1e-4)
     share = rows.event[rows["any"]].sum() / rows.event.sum()
     assert records[2]["fraction"] == pytest.approx(share * (1 - 1 / records[0]["rr"]))
+    limits = np.quantile(factors, [0.025, 0.975], axis=0)
+    assert (limits > 0).all() and records[2]["ci"] == pytest.approx(limits.prod(axis=1), rel=1e-4)
 
 
 def plain_incidence_ratio(rows):

@@ -62,7 +62,8 @@ TABLES: dict[str, Columns] = {
     ),
     "attributable_fraction": (
         *(csv_only("outcome"), STATUS, number("Events with a family history, %", "exposed_share", _share)),
-        with_interval("Attributable fraction, % (bootstrap 95% CI)", "fraction", "bootstrap_ci", _share),
+        with_interval("Attributable fraction, % (95% CI)", "fraction", text=_share),
+        interval("Percentile 95% CI", "bootstrap_ci", _share),
     ),
     "landmark_risks": (
         *(csv_only("outcome"), label("At age", "landmark", str)),
@@ -117,7 +118,8 @@ def methods(study: Study) -> dict[str, list[str]]:
         "Sandwich errors and bootstrap replicates were clustered on the mother.",
         "The standardised incidence ratio is the events in exposed time over those expected from the "
         "unexposed rates by sex, five-year band of age and five-year calendar period.",
-        "The attributable fraction is the exposed share of events times (HR − 1)/HR.",
+        "The attributable fraction is the exposed share of events times (HR − 1)/HR, and its limits are "
+        "the extreme products of the bootstrap limits of those two.",
     ]
     if ages := settings.landmarks_in(study):
         sentences.append(

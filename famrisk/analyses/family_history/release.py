@@ -148,6 +148,7 @@ class HistoryRelease(Release):
         basis = grounds(*map(self.ledger.show, counts))
         share = basis.derived(record.exposed_share, lambda some, rest: some / (some + rest), *counts)
         numbers = record.only("fraction") | limit_columns(record.bootstrap.ci, "bootstrap_ci")
+        numbers |= limit_columns(record.ci)
         about: Draft = {"outcome": record.outcome, "status": "hidden" if basis.hidden else record.status}
         return about | {"exposed_share": share} | share.in_proportion(numbers)
 

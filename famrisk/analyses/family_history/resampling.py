@@ -10,6 +10,7 @@ from famrisk.analyses.family_history.models import fit, planned
 from famrisk.analyses.family_history.result import AttributableFraction, HistoryFit
 from famrisk.analyses.recurrence.result import Resampled
 from famrisk.family.resampled_rows import Grid, Plan, Refit, resample
+from famrisk.records import Limits
 from famrisk.runtime.context import Run
 from famrisk.runtime.replicates import Draws
 from famrisk.stats.cox.bootstrap import Layout, describe
@@ -62,17 +63,28 @@ def bootstrap(run: Run) -> dict[str, Draws]:
     return resample(run, "history_bootstrap", done.key, plans)
 
 
+def _joined_limits(share: np.ndarray, preventable: np.ndarray) -> Limits | None:
+    """Of their product, as if the two erred together: relatives with different mothers move both alike."""
+    first, second = summarise(share)["ci"], summarise(preventable)["ci"]
+    if not first or not second:
+        return None
+    corners = np.outer(first, second)
+    return [float(corners.min()), float(corners.max())]
+
+
 def _attributable(found: HistoryFit, draws: Draws) -> AttributableFraction:
-    term, replicates = found.terms[0], np.zeros(0)
+    term, replicates, limits = found.terms[0], np.zeros(0), None
     if term.rr and draws:
         with np.errstate(invalid="ignore", over="ignore"):
-            replicates = -draws["share"] * np.expm1(-draws["any"][:, 0])
+            preventable = -np.expm1(-draws["any"][:, 0])
+            replicates, limits = draws["share"] * preventable, _joined_limits(draws["share"], preventable)
     return AttributableFraction(
         outcome=found.outcome,
         status=found.status,
         exposed_share=term.events / found.events if found.events else None,
         fraction=term.events / found.events * (1 - 1 / term.rr) if term.rr else None,
         bootstrap=Percentiles(**summarise(replicates)),
+        ci=limits,
     )
 
 

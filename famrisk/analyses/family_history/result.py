@@ -49,6 +49,7 @@ class AttributableFraction(Record):
     exposed_share: float | None
     fraction: float | None
     bootstrap: Percentiles
+    ci: Limits | None = None  # the wider interval, which leads; absent from an earlier release's results
 
 
 class Point(Counted):

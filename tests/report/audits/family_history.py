@@ -4,7 +4,8 @@ COLUMNS = {
     "family_history": "outcome model term status events unexposed_events rr ci_low ci_high bootstrap_ci_low "
     "bootstrap_ci_high p_value coef robust_se bootstrap_se",
     "incidence_ratio": "outcome status followed observed expected ratio bootstrap_ci_low bootstrap_ci_high",
-    "attributable_fraction": "outcome status exposed_share fraction bootstrap_ci_low bootstrap_ci_high",
+    "attributable_fraction": "outcome status exposed_share fraction ci_low ci_high bootstrap_ci_low "
+    "bootstrap_ci_high",
     "landmark_risks": "outcome landmark exposure status age risk ci_low ci_high",
 }
 FITTED = {
