@@ -19,7 +19,11 @@ Keys = dict[str, Any]  # as a study file gives them
 _OF_A_RULE = ("codes", "except_codes", "exact", "from", "to", "sources")
 _OF_AN_OUTCOME = ("label", "min_age", "min_records", "exclude", "proband_codes")
 _COLUMNS = ("name", *_OF_A_RULE, *_OF_AN_OUTCOME, "note")
-_ALSO = {"outcome": "name", "code": "codes", "notes": "note", "comment": "note"}
+_ALSO = {
+    "outcome": "name",
+    "code": "codes",
+    **dict.fromkeys(("notes", "comment", "comments", "remark", "remarks"), "note"),
+}
 _DELIMITERS = ",;\t|"
 _EMPTY = ("", "NA", "N/A", "#N/A", "NULL", "NaN", "nan", "None", ".", "-")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -113,7 +117,11 @@ def _headings(line: _Line) -> list[str]:
     for given, name in zip(line.cells, names, strict=True):
         if name and name not in _COLUMNS:
             near = get_close_matches(name, _COLUMNS, 1)
-            cure = f"Did you mean '{near[0]}'?" if near else f"The columns are: {', '.join(_COLUMNS)}."
+            cure = (
+                f"Did you mean '{near[0]}'?"
+                if near
+                else f"Call it 'note', or one of: {', '.join(_COLUMNS[:-1])}."
+            )
             raise InputError(f"{line.place}: unknown column '{given}'. {cure}")
         if name not in ("", "note") and names.count(name) > 1:
             raise InputError(f"{line.place}: there are two columns '{name}'. Remove one.")
