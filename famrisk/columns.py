@@ -106,7 +106,7 @@ def run_starts(keys: np.ndarray) -> np.ndarray:
 
 
 def distinct(keys: np.ndarray) -> np.ndarray:
-    """np.unique(keys), which since NumPy 2.3 hashes them, and is then a hundred times slower than this."""
+    """np.unique(keys), which since NumPy 2.3 hashes them, and is then far slower than this."""
     ordered = np.sort(keys)
     return ordered.take(np.flatnonzero(run_starts(ordered)))
 
