@@ -151,7 +151,8 @@ def resample(
     run: Run, checkpoint: str, depends_on: Any, plans: Mapping[str, Callable[[], Plan]]
 ) -> dict[str, Draws]:
     """The replicates of each plan, which is made only if some are lacking. Its name must suit a file."""
-    settings, names, draws = run.study.bootstrap, list(plans), {}
+    settings, names = run.study.bootstrap, list(plans)
+    draws: dict[str, Draws] = {}
     folder = run.checkpoint(checkpoint, (depends_on, settings.seed), Record, lambda _: Record()).folder
 
     def prepare(lacking: list[str]) -> list[Series]:
