@@ -188,7 +188,7 @@ def _read(file: DataFile, names: list[str], groups: range, coded: Sequence[str])
         yield from statistical.read(file.dictionary, names, groups, coded)
         return
     places = [file.names.index(name) for name in names]
-    with open_file(file.path) as raw:
+    with (open_ranges if file.format == "feather" else open_file)(file.path) as raw:
         if file.format == "feather":
             reader = pa.ipc.open_file(raw, options=pa.ipc.IpcReadOptions(included_fields=sorted(places)))
             for group in groups:

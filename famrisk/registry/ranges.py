@@ -59,7 +59,7 @@ class _Ranges(io.RawIOBase):
 
 
 class _Reader(io.BufferedReader):
-    """Raises the storage's fault as it closes. ReadStat drops it, and says that the file is damaged."""
+    """Raises the storage's fault as it closes. ReadStat drops it, and Arrow turns it into text."""
 
     raw: _Ranges
 
