@@ -13,7 +13,8 @@ def day_number(day: date) -> int:
 
 
 def years(days: np.ndarray) -> np.ndarray:
-    if len(days) and int(days.max()) - int(first := days.min()) + 1 < len(days):
+    numbers = days.dtype.kind == "i" and len(days)
+    if numbers and int(days.max()) - int(first := days.min()) + 1 < len(days):
         return years(np.arange(first, int(days.max()) + 1))[days - first]  # far quicker than converting each
     return days.astype("datetime64[D]").astype("datetime64[Y]").astype(np.int32) + 1970
 

@@ -61,9 +61,8 @@ def refuse_foreign(out: Folder, names: Iterable[str] = ("report.html",)) -> None
     if out.exists(RESULTS):
         try:
             head = _head(out, RESULTS)
-            if len(head) < _HEAD or not _RESULTS_BEGIN.match(
-                head
-            ):  # parsed, a large one would fill the memory
+            # Parsed, a large one would fill the memory.
+            if len(head) < _HEAD or not _RESULTS_BEGIN.match(head):
                 json.loads(out.read(RESULTS))["provenance"]["famrisk"]
         except (ValueError, KeyError, TypeError):
             raise _foreign(out, RESULTS) from None
