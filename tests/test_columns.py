@@ -90,3 +90,12 @@ def test_chosen_rows_with_further_columns_and_a_column_that_one_file_lacks(tmp_p
     found = [row for part in (0, 1) for row in gather(folder, ["a", "b"], part).to_pylist()]
     assert sorted((row["key"], row["group"]) for row in found) == [(10, 7), (12, 7), (12, 2**40), (13, None)]
     assert gather(folder, ["a"], 0, only=["group"]).schema == pa.schema({"group": pa.int64()})
+
+
+def test_empty_partitions_take_next_to_no_room(tmp_path):
+    table = pa.table({"onsets": [[1]] * 50_000, "label": ["x"] * 50_000})
+    for partitions in (1, 40):
+        scatter(Folder.at(tmp_path), f"in-{partitions}", table, np.zeros(len(table), int), partitions)
+    one, forty = (path.stat().st_size for path in sorted(tmp_path.glob("in-*")))
+    assert forty < 1.1 * one
+    assert pa.concat_tables(gather(Folder.at(tmp_path), ["in-40"], part) for part in range(40)) == table

@@ -34,8 +34,10 @@ def _write(folder: Folder, name: str, columns: list[pa.Array], schema: pa.Schema
     batch = pa.record_batch(columns, names=schema.names, metadata={_SCHEMA: schema.serialize().to_pybytes()})
     with folder.create(f"{name}{MARK}arrow") as file:
         sizes = [file.write(batch.schema.serialize())]
+        # An empty slice would be written with the whole batch's list offsets.
+        empty = pa.RecordBatch.from_pylist([], batch.schema)
         for start, end in pairwise([0, *ends.tolist()]):
-            sizes.append(file.write(batch.slice(start, end - start).serialize()))
+            sizes.append(file.write((batch.slice(start, end - start) if end > start else empty).serialize()))
         file.write(_END_OF_STREAM + np.cumsum(sizes)[::-1].astype("<i8").tobytes())
     return name
 
