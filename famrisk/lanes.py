@@ -2,7 +2,8 @@
 
 Numba keeps a loop over replicates in memory and checks it for overlap each time round, which takes several
 times as long as its arithmetic. Lanes stay in the processor's vector registers, whatever their size is. They
-add, subtract and multiply with each other and with plain numbers, and no lane affects another.
+add, subtract and multiply with each other and with plain numbers, and no lane affects another. Whole ones wrap
+round, and take `^`, `>>` and `>` as unsigned numbers.
 """
 
 import math
@@ -62,9 +63,13 @@ def _loader(kind: _Lanes) -> Callable[..., Any]:
 
 def _store(typing_context: Any, array: Any, position: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, lanes.count), align=1)
+        address = _address(context, builder, signature, arguments, lanes.count)
+        narrow = ir.VectorType(context.get_data_type(array.dtype), lanes.count)
+        value = arguments[2] if array.dtype == lanes.number else builder.trunc(arguments[2], narrow)
+        builder.store(value, address, align=1)
 
-    usable = array.layout == "C" and array.dtype == lanes.number
+    as_bytes = (array.dtype, lanes.number) == (types.uint8, types.int32)
+    usable = array.layout == "C" and (array.dtype == lanes.number or as_bytes)
     return (types.void(array, position, lanes), generate) if usable else None
 
 
@@ -87,6 +92,8 @@ def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
             ]
             if isinstance(kind.number, types.Float):
                 return getattr(builder, f"f{instruction}")(*both, flags=("contract",))
+            if symbol is operator.gt:
+                return builder.zext(builder.icmp_unsigned(instruction, *both), both[0].type)
             return getattr(builder, instruction)(*both)
 
         return kind(left, right), generate
@@ -99,10 +106,14 @@ def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
         return applied if isinstance(left, _Lanes) or isinstance(right, _Lanes) else None
 
 
-for _symbol, _instruction in ((operator.add, "add"), (operator.sub, "sub"), (operator.mul, "mul")):
-    _define(_symbol, _instruction)
+_define(operator.add, "add")
+_define(operator.sub, "sub")
+_define(operator.mul, "mul")
+_define(operator.xor, "xor")
+_define(operator.rshift, "lshr")
+_define(operator.gt, ">")
 
-# Each takes an array and a position in it. Bytes are widened.
+# Each takes an array and a position in it. Bytes are widened, and narrowed again.
 reals: Callable[..., Any] = _loader(_Lanes(types.float64, REAL_LANES))
 wholes: Callable[..., Any] = _loader(_Lanes(types.int32, WHOLE_LANES))
 store: Callable[..., Any] = intrinsic(_store)

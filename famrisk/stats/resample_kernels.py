@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from famrisk.jit import kernel
+from famrisk.lanes import WHOLE_LANES, store, wholes
 
 # P(count <= k) on the scale of a 32-bit draw. Counts above 12 are rarer than one draw can tell.
 _STEPS = tuple(
@@ -16,24 +17,26 @@ _STEPS = tuple(
 @kernel
 def poisson_counts(families: np.ndarray, salts: np.ndarray, out: np.ndarray) -> None:
     """out[f, r] from the 64-bit hashes of family f and of replicate r alone."""
-    salt_low = salts.astype(np.uint32)
-    salt_high = (salts >> np.uint64(32)).astype(np.uint32)
-    for f in range(families.size):
-        low = np.uint32(families[f])
-        high = np.uint32(families[f] >> np.uint64(32))
-        row = out[f]
-        for r in range(salts.size):
-            # 32-bit arithmetic throughout, so that a vector register holds many replicates.
-            x = np.uint32(np.uint32(low ^ salt_low[r]) * np.uint32(0x7FEB352D))
-            x = np.uint32(x ^ np.uint32(x >> np.uint32(15)))
-            x = np.uint32(np.uint32(x + np.uint32(high ^ salt_high[r])) * np.uint32(0x846CA68B))
-            x = np.uint32(x ^ np.uint32(x >> np.uint32(16)))
-            x = np.uint32(x * np.uint32(0x21F0AAAD))
-            x = np.uint32(x ^ np.uint32(x >> np.uint32(15)))
-            count = np.uint32(0)
-            for step in _STEPS:
-                count = np.uint32(count + np.uint32(x > step))
-            row[r] = count
+    halves, spare = np.zeros((2, WHOLE_LANES), np.int32), np.empty(WHOLE_LANES, np.uint8)
+    for first in range(0, salts.size, WHOLE_LANES):
+        width = min(WHOLE_LANES, salts.size - first)
+        for r in range(width):
+            halves[0, r], halves[1, r] = salts[first + r], salts[first + r] >> np.uint64(32)
+        low, high = wholes(halves, 0), wholes(halves, WHOLE_LANES)
+        for f in range(families.size):
+            x = (low ^ families[f]) * 0x7FEB352D
+            x = ((x ^ (x >> 15)) + (high ^ (families[f] >> np.uint64(32)))) * 0x846CA68B
+            x = (x ^ (x >> 16)) * 0x21F0AAAD
+            x = x ^ (x >> 15)
+            count = x > _STEPS[0]
+            for step in _STEPS[1:]:
+                count = count + (x > step)
+            if width == WHOLE_LANES:
+                store(out, f * salts.size + first, count)
+            else:
+                store(spare, 0, count)
+                for r in range(width):
+                    out[f, first + r] = spare[r]
 
 
 @kernel

@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import poisson
 
 from famrisk.columns import order_by
+from famrisk.hashing import mix, mix_pair
 from famrisk.stats.cox.bootstrap import bootstrap_local, describe
 from famrisk.stats.cox.coding import Covariate, code
 from famrisk.stats.cox.data import Model, add
@@ -81,6 +83,20 @@ def test_a_count_depends_on_seed_replicate_and_family_alone():
     np.testing.assert_array_equal(
         family_counts(keys[::-1], 1, range(70, 75)), family_counts(keys, 1, range(75))[::-1, 70:]
     )
+
+
+@pytest.mark.parametrize("replicates", [1, 64, 150])
+def test_counts_equal_a_loop_so_that_a_seed_keeps_its_replicates(replicates):
+    def count(family, salt):
+        x = (family ^ salt) * 0x7FEB352D % 2**32
+        x = ((x ^ x >> 15) + ((family ^ salt) >> 32)) * 0x846CA68B % 2**32
+        x = (x ^ x >> 16) * 0x21F0AAAD % 2**32
+        return np.searchsorted(steps, (x ^ x >> 15) / 2**32)
+
+    keys, steps = np.arange(-100, 100) * 3**33, poisson.cdf(range(12), 1)
+    salts = mix_pair(np.full(replicates, 7), np.arange(replicates)).tolist()
+    expected = [[count(family, salt) for salt in salts] for family in mix(keys).tolist()]
+    np.testing.assert_array_equal(family_counts(keys, 7, range(replicates)), expected)
 
 
 def test_resampled_cells_equal_a_loop():
