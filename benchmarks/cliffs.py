@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import famrisk
-from benchmarks.common import Watched, changed, pair_rows, registry, setting, warm_up, watched_run
+from benchmarks.common import Watched, changed, in_turn, pair_rows, registry, run_folder, setting, warm_up
 from famrisk.files.store import Folder
 from famrisk.stats.resample import family_counts
 
@@ -56,29 +56,22 @@ def check(study: Path, out: Path, run: Watched, covariates: list[str]) -> None:
         raise SystemExit("A replicate is too far from its exact refit")
 
 
-def measure(name: str, study: Path, covariates: list[str], plain: Watched) -> None:
-    out = study.parent / "run"
-    run = watched_run(study, out)
-    print(f"{name}: {run.seconds:.1f} s, {run.seconds / plain.seconds:.2f} times plain; {run}", flush=True)
-    if "large graph" in run.said:
-        raise SystemExit("Dask warned of a large graph")
-    check(study, out, run, covariates)
-    shutil.rmtree(out)
-
-
 def main() -> None:
     with setting(__doc__) as (folder, children):
         warm_up(folder)
-        study = registry(folder / "sweden", children)
-        plain = watched_run(study, folder / "plain")
-        print(f"plain: {plain.seconds:.1f} s; {plain}", flush=True)
+        simple, usual = registry(folder / "sweden", children), ["sex", "birth_period"]
+        studies = {"adults": (registry(folder / "adults", children, cohort="adults"), usual)}
         for name, (more, tables) in STUDIES.items():
-            covariates = ["sex", "birth_period", *more]
-            other = changed(study, study.with_name("other.toml"), covariates=f"covariates = {covariates}")
-            other.write_text(other.read_text() + tables)
-            measure(name, other, covariates, plain)
-        adults = registry(folder / "adults", children, cohort="adults")
-        measure("adults", adults, ["sex", "birth_period"], plain)
+            study = changed(simple, simple.with_stem(name), covariates=f"covariates = {usual + more}")
+            study.write_text(study.read_text() + tables)
+            studies[name] = study, usual + more
+        plain, *runs = in_turn([simple, *(study for study, _ in studies.values())], 3)
+        print(f"plain: {plain.seconds:.1f} s; {plain}")
+        for (name, (study, covariates)), run in zip(studies.items(), runs, strict=True):
+            print(f"{name}: {run.seconds:.1f} s, {run.seconds / plain.seconds:.2f} times plain; {run}")
+            if "large graph" in run.said:
+                raise SystemExit("Dask warned of a large graph")
+            check(study, run_folder(study), run, covariates)
 
 
 if __name__ == "__main__":

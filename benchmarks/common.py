@@ -4,11 +4,12 @@ import argparse
 import contextlib
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -141,6 +142,24 @@ def watched_run(study: Path, out: Path, *options: str, **environment: str) -> Wa
     if not (out / "results.json").exists():
         raise SystemExit(said)
     return Watched(seconds, peak / 1e9, largest / 1e9, famrisk.load_results(out), said)
+
+
+def in_turn(studies: Sequence[Path], rounds: int) -> list[Watched]:
+    """Each study's median run. They take turns, since a shared machine's speed drifts by the minute.
+
+    The last run stays in `run_folder(study)`.
+    """
+    runs: list[list[Watched]] = [[] for _ in studies]
+    for _ in range(rounds):
+        for study, own in zip(studies, runs, strict=True):
+            shutil.rmtree(run_folder(study), ignore_errors=True)
+            own.append(watched_run(study, run_folder(study)))
+        print("  a round:", ", ".join(f"{own[-1].seconds:.1f} s" for own in runs), flush=True)
+    return [sorted(own, key=lambda run: run.seconds)[rounds // 2] for own in runs]
+
+
+def run_folder(study: Path) -> Path:
+    return study.with_name(f"run-{study.stem}")
 
 
 def warm_up(folder: Path) -> None:

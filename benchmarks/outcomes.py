@@ -1,7 +1,7 @@
 """Many outcomes of about 0.6% each at Sweden's size, with no bootstrap, against one.
 
 python -m benchmarks.outcomes
-python -m benchmarks.outcomes --outcomes 1000     needs 25 GB of disk
+python -m benchmarks.outcomes --outcomes 1000 --rounds 1     needs 25 GB of disk
 """
 
 import re
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import famrisk
-from benchmarks.common import Watched, options, pair_rows, registry, setting, warm_up, watched_run
+from benchmarks.common import Watched, in_turn, options, pair_rows, registry, run_folder, setting, warm_up
 
 NO_BOOTSTRAP = "replicates = 0"
 
@@ -45,18 +45,16 @@ def check(study: Path, run: Watched) -> None:
 def main() -> None:
     parser = options(__doc__)
     parser.add_argument("--outcomes", type=int, default=100)
+    parser.add_argument("--rounds", type=int, default=3)
     with setting(parser) as (folder, children):
-        count = parser.parse_args().outcomes
+        count, rounds = parser.parse_args().outcomes, parser.parse_args().rounds
         warm_up(folder)
-        plain = watched_run(
-            registry(folder / "one", children, replicates=NO_BOOTSTRAP), folder / "one" / "run"
-        )
-        print(f"plain: {plain.seconds:.1f} s; {plain}", flush=True)
-        shutil.rmtree(folder / "one")
+        simple = registry(folder / "one", children, replicates=NO_BOOTSTRAP)
         study = registry(folder / "many", children, disorders=count, replicates=NO_BOOTSTRAP)
-        run = watched_run(study, folder / "run")
+        plain, run = in_turn([simple, study], rounds)
+        print(f"plain: {plain.seconds:.1f} s; {plain}")
         share = np.mean([one["diagnosed"] for one in run.results["flow"]["outcomes"]]) / children
-        kept = sum(path.stat().st_size for path in (folder / "run" / "work").rglob("*")) / 1e9
+        kept = sum(path.stat().st_size for path in (run_folder(study) / "work").rglob("*")) / 1e9
         print(f"{count:,} outcomes of {share:.2%}: {run.seconds:.1f} s; {run}; {kept:.1f} GB of work/")
         each = (run.seconds - plain.seconds) / (count - 1)
         print(f"  {run.seconds / plain.seconds:.1f} times plain, and {each:.2f} s for each", flush=True)

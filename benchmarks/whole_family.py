@@ -3,9 +3,7 @@
 python -m benchmarks.whole_family
 """
 
-import shutil
-
-from benchmarks.common import Watched, registry, setting, warm_up, watched_run
+from benchmarks.common import Watched, in_turn, registry, setting, warm_up
 from famrisk.family.relations import RELATIONS
 
 
@@ -19,10 +17,9 @@ def main() -> None:
     with setting(__doc__) as (folder, children):
         warm_up(folder)
         study = registry(folder / "sweden", children)
-        six = watched_run(study, folder / "run")
-        shutil.rmtree(folder / "run")
-        study.write_text(f"{study.read_text()}\nrelations = {list(RELATIONS)}\n[family_history]\n")
-        whole = watched_run(study, folder / "run")
+        larger = study.with_name("whole.toml")
+        larger.write_text(f"{study.read_text()}\nrelations = {list(RELATIONS)}\n[family_history]\n")
+        six, whole = in_turn([study, larger], 5)
         if whole.results["recurrence"][: len(six.results["recurrence"])] != six.results["recurrence"]:
             raise SystemExit("Further relations changed the estimates of the six")
         ratio = seconds_for_each_row("the whole family", whole) / seconds_for_each_row("six relations", six)
