@@ -2,8 +2,8 @@
 
 Numba keeps a loop over replicates in memory and checks it for overlap each time round, which takes several
 times as long as its arithmetic. Lanes stay in the processor's vector registers, whatever their size is. They
-add, subtract and multiply with each other and with plain numbers, and no lane affects another. Whole ones wrap
-round, and take `^`, `>>` and `>` as unsigned numbers.
+add, subtract and multiply with each other and with plain numbers, and no lane affects another. Whole ones
+wrap round, and take `^`, `>>` and `>` as unsigned numbers.
 """
 
 import math
