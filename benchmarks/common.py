@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -115,7 +116,8 @@ class Watched:
 
     def __str__(self) -> str:
         stages = ", ".join(f"{name} {seconds:.1f}" for name, seconds in self.stages.items())
-        return f"{stages}; peak {self.peak_gb:.2f} GB, largest process {self.largest_gb:.2f} GB"
+        memory = f"peak {self.peak_gb:.2f} GB, largest process {self.largest_gb:.2f} GB"
+        return f"{stages}; {memory}; forecast {''.join(re.findall(r'should take (.*?) on', self.said))}"
 
     @property
     def stages(self) -> dict[str, float]:

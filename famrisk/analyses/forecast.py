@@ -14,7 +14,7 @@ from famrisk.study.settings import Study
 
 def work_of(study: Study, sizes: Sizes) -> list[Work]:
     work = [part for module in modules("work").values() for part in module.work(study, sizes)]
-    work.append(Work("report", alone=costs.REPORT_OUTCOME * sizes.analysed))
+    work.append(Work("report", alone=costs.REPORT + costs.REPORT_OUTCOME * sizes.analysed))
     return work + [Work(stage, alone=costs.STAGE) for stage in dict.fromkeys(part.stage for part in work)]
 
 

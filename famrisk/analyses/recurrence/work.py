@@ -18,7 +18,7 @@ def work(study: Study, sizes: Sizes) -> list[Work]:
     building = pairs * (costs.PAIR + costs.PAIR_OF_A_CASE * sum(sizes.cases) / sizes.people)
     fitted = pairs * sum(cases >= model.min_cases for cases in sizes.cases)
     fit = costs.FIT_PAIR + costs.FIT_PAIR_AND_TERM * sizes.terms
-    replicate = costs.REPLICATE_PAIR + costs.REPLICATE_PAIR_AND_TERM * sizes.terms
+    replicate = costs.REPLICATE_PAIR + costs.REPLICATE_PAIR_AND_TWO_TERMS * sizes.terms**2
     if sizes.continuous:
         fit, replicate = fit * costs.FIT_CONTINUOUS, replicate * costs.REPLICATE_CONTINUOUS
     return [
