@@ -10,9 +10,11 @@ from famrisk.simulate.settings import Truth
 
 
 def main() -> None:
-    """Run some study first, so that no kernel is compiled within the timings."""
     with setting(__doc__) as (folder, children):
         truth = Truth(prevalence=0.0096, c2=0, theta=0.5, disorders=10, rg=0.5)
+        small = simulate(folder / "small", 20_000, 1, Truth(prevalence=0.1, disorders=2))
+        small.write_text(f"{small.read_text()}[heritability]\n[genetic_correlation]\n")
+        watched_run(small, folder / "compiled", "--no-prefect")
         study = simulate(folder / "registry", children, 1, truth)
         text = study.read_text()
         one_outcome = re.sub(r"\[outcomes\.disorder_\d+\]\n.*\n", "", text)
@@ -22,7 +24,7 @@ def main() -> None:
         rest = first.seconds - stage
         print(first.stages, f"peak {first.peak_gb:.1f} GB")
         print(
-            f"heritability, with refits and models by status: {stage:.1f} s, {stage / rest:.2f} of the rest"
+            f"heritability, with refits and models by status: {stage:.1f} s, {stage / rest:.2f} of {rest:.1f} s"
         )
         exported = pd.read_csv(folder / "one" / "export" / "age_adjusted.csv")
         print(exported.query("model == 'AE' and component == 'a2'").to_string(), flush=True)

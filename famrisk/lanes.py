@@ -27,6 +27,13 @@ def aligned(shape: tuple[int, ...], kind: type, make: Callable[..., np.ndarray] 
     return space[-space.ctypes.data % _CACHE_LINE :][:size].view(kind).reshape(shape)
 
 
+def in_whole_lanes(values: np.ndarray) -> np.ndarray:
+    """With zeros after its last axis, up to a multiple of REAL_LANES."""
+    lacking = -values.shape[-1] % REAL_LANES
+    padding = [(0, 0)] * (values.ndim - 1) + [(0, lacking)]
+    return np.pad(values, padding) if lacking else np.ascontiguousarray(values)
+
+
 class _Lanes(types.Type):
     def __init__(self, number: Any, count: int) -> None:
         self.number, self.count = number, count
@@ -48,14 +55,15 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, count: 
     return builder.bitcast(first, ir.VectorType(context.get_data_type(array.dtype), count).as_pointer())
 
 
-def _loader(kind: _Lanes) -> Callable[..., Any]:
+def _loader(kind: _Lanes, *narrower: Any) -> Callable[..., Any]:
     def load(typing_context: Any, array: Any, position: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             found = builder.load(_address(context, builder, signature, arguments, kind.count), align=1)
             widen = builder.uitofp if isinstance(kind.number, types.Float) else builder.zext
+            widen = builder.fpext if array.dtype == types.float32 else widen
             return found if array.dtype == kind.number else widen(found, context.get_value_type(kind))
 
-        usable = array.layout == "C" and array.dtype in (kind.number, types.uint8)
+        usable = array.layout == "C" and array.dtype in (kind.number, *narrower)
         return (kind(array, position), generate) if usable else None
 
     return intrinsic(load)
@@ -113,7 +121,7 @@ _define(operator.xor, "xor")
 _define(operator.rshift, "lshr")
 _define(operator.gt, ">")
 
-# Each takes an array and a position in it. Bytes are widened, and narrowed again.
-reals: Callable[..., Any] = _loader(_Lanes(types.float64, REAL_LANES))
-wholes: Callable[..., Any] = _loader(_Lanes(types.int32, WHOLE_LANES))
+# Each takes an array and a position in it. Narrower numbers are widened, and whole ones may go to bytes.
+reals: Callable[..., Any] = _loader(_Lanes(types.float64, REAL_LANES), types.uint8, types.float32)
+wholes: Callable[..., Any] = _loader(_Lanes(types.int32, WHOLE_LANES), types.uint8)
 store: Callable[..., Any] = intrinsic(_store)

@@ -15,10 +15,10 @@ def seats_by_status(
 
     An elder may have any number of seats, so unless `both`, only the second member's count.
     """
-    seen = np.zeros((3, len(affected)), dtype=bool)
+    seen, cases = np.zeros((3, len(affected)), dtype=bool), affected[first] * 1 + affected[second]
     for side in (first, second) if both else (second,):
-        seen[affected[first] * 1 + affected[second], side] = True
-    return np.stack([seen[:, affected == own].sum(axis=1) for own in (0, 1)], axis=-1)
+        seen[cases, side] = True
+    return np.array([[np.count_nonzero(row & own) for own in (~affected, affected)] for row in seen])
 
 
 def seats_by_outcomes(first: np.ndarray, second: np.ndarray, affected: sparse.csr_array) -> np.ndarray:

@@ -1,23 +1,49 @@
-"""Kernels of the age-adjusted model: weighted tallies, and Hermite polynomials."""
+"""Kernels of the age-adjusted model: weighted tallies, and Hermite polynomials.
+
+The tallies take their samples in whole lanes.
+"""
 
 import math
 
 import numpy as np
 
-from famrisk.jit import kernel
+from famrisk.jit import inlined, kernel
+from famrisk.lanes import REAL_LANES, reals, store
+
+_NEAR = 4  # states of each member, whose pairs are added up side by side
+
+Two = tuple[np.ndarray, np.ndarray]  # for the first member and the second
 
 
 @kernel
 def add_states(states: np.ndarray, count: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     """out[state, r] += count * weights[pair, r], for both members of each pair. A state of -1 is skipped."""
+    width = weights.shape[1]
     for i in range(count.size):
         if states[0, i] < 0:
             continue
-        source, size = weights[i], count[i]
-        for side in range(2):
-            target = out[states[side, i]]
-            for r in range(source.size):
-                target[r] += size * source[r]
+        for lane in range(0, width, REAL_LANES):
+            amount = count[i] * reals(weights, i * width + lane)
+            for side in range(2):
+                at = states[side, i] * width + lane
+                store(out, at, reals(out, at) + amount)
+
+
+@inlined
+def _share_out(
+    held: np.ndarray, kinds: np.ndarray, slot: int, nodes: Two, parts: Two, out: np.ndarray
+) -> None:
+    relation, first, second = kinds[slot, 0], kinds[slot, 1], kinds[slot, 2]
+    width, size = held.shape[1], out.shape[1]
+    corner = (relation * size + nodes[0][first]) * size + nodes[1][second]
+    for lane in range(0, width, REAL_LANES):
+        total = reals(held, slot * width + lane)
+        store(held, slot * width + lane, total * 0)
+        for j in range(3):
+            amount = total * reals(parts[0], (first * 3 + j) * width + lane)
+            for k in range(3):
+                at = (corner + j * size + k) * width + lane
+                store(out, at, reals(out, at) + amount * reals(parts[1], (second * 3 + k) * width + lane))
 
 
 @kernel
@@ -27,41 +53,30 @@ def add_pairs(
     second: np.ndarray,
     count: np.ndarray,
     weights: np.ndarray,
-    nodes: tuple[np.ndarray, np.ndarray],
-    parts: tuple[np.ndarray, np.ndarray],
+    nodes: Two,
+    parts: Two,
     out: np.ndarray,
 ) -> None:
     """Share each pair among the nine points of out[relation, :, :, r] that lie around its members' states.
 
-    The three nodes from nodes[state] on get the parts[state, :, r] of a member.
+    The three nodes from nodes[state] on get the parts[state, :, r] of a member. Neighbouring pairs are of a
+    few kinds, so each kind is held in a slot, and shared out only when another needs that.
     """
-    width, last = weights.shape[1], count.size - 1
-    held, amount = np.zeros(width), np.zeros(width)
+    width = weights.shape[1]
+    held, kinds = np.zeros((_NEAR**2, width)), np.zeros((_NEAR**2, 3), np.int64)
     for i in range(count.size):
-        if first[i] < 0 or second[i] < 0:
+        one, two = first[i], second[i]
+        if one < 0 or two < 0:
             continue
-        source, size = weights[i], count[i]
-        for r in range(width):
-            held[r] += size * source[r]
-        if (
-            i < last
-            and first[i + 1] == first[i]
-            and second[i + 1] == second[i]
-            and relation[i + 1] == relation[i]
-        ):
-            continue
-        down, across = parts[0][first[i]], parts[1][second[i]]
-        row, column = nodes[0][first[i]], nodes[1][second[i]]
-        for j in range(3):
-            part = down[j]
-            for r in range(width):
-                amount[r] = held[r] * part[r]
-            for k in range(3):
-                target, part = out[relation[i], row + j, column + k], across[k]
-                for r in range(width):
-                    target[r] += amount[r] * part[r]
-        for r in range(width):
-            held[r] = 0.0
+        slot = ((one >> 1) + 2 * one) % _NEAR * _NEAR + ((two >> 1) + 2 * two) % _NEAR
+        if (kinds[slot, 0] != relation[i]) | (kinds[slot, 1] != one) | (kinds[slot, 2] != two):
+            _share_out(held, kinds, slot, nodes, parts, out)
+            kinds[slot, 0], kinds[slot, 1], kinds[slot, 2] = relation[i], one, two
+        for lane in range(0, width, REAL_LANES):
+            at = slot * width + lane
+            store(held, at, reals(held, at) + count[i] * reals(weights, i * width + lane))
+    for slot in range(len(held)):
+        _share_out(held, kinds, slot, nodes, parts, out)
 
 
 @kernel

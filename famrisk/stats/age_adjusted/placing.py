@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from famrisk.lanes import in_whole_lanes
 from famrisk.stats.age_adjusted import grid
 from famrisk.stats.age_adjusted.life_table import LifeTable, from_here_on, share
 from famrisk.stats.age_adjusted.lifetime import Lifetime
@@ -24,7 +25,7 @@ class Places:
 
     @cached_property
     def parts(self) -> np.ndarray:
-        """(state, 3, sample): the nodes' weights in their parabola, which goes on straight outside."""
+        """(state, 3, lane): the nodes' weights in their parabola, which goes on straight outside."""
         low, middle, high = (_SCALE[self.node + step, None] for step in range(3))
         at = self.position
         inside = at.clip(low, high)
@@ -32,7 +33,7 @@ class Places:
         last = (inside - middle) * (inside - low) / ((high - middle) * (high - low))
         first = exact(first + np.maximum(low - at, 0) / (middle - low))
         last = exact(last + np.maximum(at - high, 0) / (high - middle))
-        return np.stack([first, 1 - first - last, last], axis=1)
+        return in_whole_lanes(np.stack([first, 1 - first - last, last], axis=1))
 
 
 def _dates(layout: Layout, sums: np.ndarray, table: LifeTable) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from famrisk.lanes import aligned, in_whole_lanes
 from famrisk.stats.age_adjusted import grid, kernels
 from famrisk.stats.age_adjusted.placing import Places, Placing
 from famrisk.stats.resample import family_counts
@@ -29,34 +30,39 @@ class Pairs:
 
     def weighted(self, resampling: Resampling | None = None) -> "Weighted":
         if resampling is None:
-            return Weighted(self, self.count, np.ones((len(self.count), 1), dtype=np.uint8))
+            return Weighted.of(self, self.count, np.ones((len(self.count), 1), dtype=np.uint8))
         if self.unit is not None:
-            return Weighted(self, self.count, family_counts(self.unit, *resampling))
+            return Weighted.of(self, self.count, family_counts(self.unit, *resampling))
         seed, replicates = resampling
         repeats = [np.random.default_rng([seed, number]).poisson(self.count) for number in replicates]
-        return Weighted(self, np.ones(len(self.count)), np.column_stack(repeats))
+        return Weighted.of(self, np.ones(len(self.count)), np.column_stack(repeats).astype(float))
 
 
 class Weighted(NamedTuple):
     pairs: Pairs
     size: np.ndarray  # (pairs,)
-    repeats: np.ndarray  # (pairs, sample)
+    repeats: np.ndarray  # (pairs, lane)
+    samples: int  # the lanes in use
+
+    @classmethod
+    def of(cls, pairs: Pairs, size: np.ndarray, repeats: np.ndarray) -> "Weighted":
+        return cls(pairs, size, in_whole_lanes(repeats), repeats.shape[1])
 
     def states(self, outcome: int, states: int) -> np.ndarray:
         """(state, sample)"""
-        out = np.zeros((states, self.repeats.shape[1]))
+        out = aligned((states, self.repeats.shape[1]), np.float64)
         kernels.add_states(self.pairs.states[outcome], self.size, self.repeats, out)
-        return out
+        return np.ascontiguousarray(out[..., : self.samples])
 
     def table(self, relations: int, places: Mapping[int, Places], first: int, second: int) -> np.ndarray:
         """(relation, node, node, sample), with one outcome in the first member and one in the second."""
-        out = np.zeros((relations, grid.NODES, grid.NODES, self.repeats.shape[1]))
+        out = aligned((relations, grid.NODES, grid.NODES, self.repeats.shape[1]), np.float64)
         states, one, two = self.pairs.states, places[first], places[second]
         kernels.add_pairs(
             *(self.pairs.relation, states[first][0], states[second][1], self.size, self.repeats),
             *((one.node, two.node), (one.parts, two.parts), out),
         )
-        return out
+        return np.ascontiguousarray(out[..., : self.samples])
 
 
 # total(tally, finish) is finish(the sum of tally(pairs) over the shards), wherever those are.
