@@ -23,9 +23,7 @@ def main() -> None:
         stage = first.stages["heritability"]
         rest = first.seconds - stage
         print(first.stages, f"peak {first.peak_gb:.1f} GB")
-        print(
-            f"heritability, with refits and models by status: {stage:.1f} s, {stage / rest:.2f} of {rest:.1f} s"
-        )
+        print(f"heritability, with refits: {stage:.1f} s, {stage / rest:.2f} of {rest:.1f} s")
         exported = pd.read_csv(folder / "one" / "export" / "age_adjusted.csv")
         print(exported.query("model == 'AE' and component == 'a2'").to_string(), flush=True)
 

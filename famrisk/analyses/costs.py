@@ -28,8 +28,8 @@ REPLICATE_CONTINUOUS = 7  # times as much
 
 # The other analyses, for each pair of their relations: once, and for each replicate
 FAMILY_HISTORY = 2.0 * _MICRO, 4.0 * _NANO  # for each outcome
-HERITABILITY = 4.0 * _MICRO, 8.0 * _NANO  # for each outcome
-GENETIC_CORRELATION = 0.5 * _MICRO, 1.0 * _NANO  # for each two outcomes
+HERITABILITY = 2.5 * _MICRO, 7.0 * _NANO  # for each outcome
+GENETIC_CORRELATION = 0.25 * _MICRO, 0.65 * _NANO  # for each two outcomes
 RISKS = 1.0 * _MICRO, 1.0 * _NANO  # for each outcome, by each outcome in relatives
 
 # In one process

@@ -63,20 +63,22 @@ def add_pairs(
     few kinds, so each kind is held in a slot, and shared out only when another needs that.
     """
     width = weights.shape[1]
-    held, kinds = np.zeros((_NEAR**2, width)), np.zeros((_NEAR**2, 3), np.int64)
+    held, kinds = np.zeros((_NEAR**2, width)), np.full((_NEAR**2, 3), -1)
     for i in range(count.size):
         one, two = first[i], second[i]
         if one < 0 or two < 0:
             continue
         slot = ((one >> 1) + 2 * one) % _NEAR * _NEAR + ((two >> 1) + 2 * two) % _NEAR
         if (kinds[slot, 0] != relation[i]) | (kinds[slot, 1] != one) | (kinds[slot, 2] != two):
-            _share_out(held, kinds, slot, nodes, parts, out)
+            if kinds[slot, 0] >= 0:
+                _share_out(held, kinds, slot, nodes, parts, out)
             kinds[slot, 0], kinds[slot, 1], kinds[slot, 2] = relation[i], one, two
         for lane in range(0, width, REAL_LANES):
             at = slot * width + lane
             store(held, at, reals(held, at) + count[i] * reals(weights, i * width + lane))
     for slot in range(len(held)):
-        _share_out(held, kinds, slot, nodes, parts, out)
+        if kinds[slot, 0] >= 0:
+            _share_out(held, kinds, slot, nodes, parts, out)
 
 
 @kernel
