@@ -18,7 +18,7 @@ def seats_by_status(
     seen, cases = np.zeros((3, len(affected)), dtype=bool), affected[first] * 1 + affected[second]
     for side in (first, second) if both else (second,):
         seen[cases, side] = True
-    return np.array([[np.count_nonzero(row & own) for own in (~affected, affected)] for row in seen])
+    return np.array([[np.count_nonzero(row & (affected == own)) for own in (0, 1)] for row in seen])
 
 
 def seats_by_outcomes(first: np.ndarray, second: np.ndarray, affected: sparse.csr_array) -> np.ndarray:
