@@ -3,7 +3,6 @@
 python -m benchmarks.sweden
 """
 
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from benchmarks.common import (
     STRATIFIED,
     changed,
     disagreement,
+    in_turn,
     pair_rows,
     peer_fit,
     registry,
@@ -22,8 +22,8 @@ from benchmarks.common import (
 )
 
 
-def peer_seconds(study: Path, results: dict) -> float:
-    dataset, total = pair_rows(study), 0.0
+def peer_seconds(dataset: Path, results: dict) -> float:
+    total = 0.0
     for fit in results["recurrence"]:
         if fit["model"] == "adjusted":
             columns = ["family", "entry", "exit", "event", "exposed", "sex", "birth_period"]
@@ -31,10 +31,7 @@ def peer_seconds(study: Path, results: dict) -> float:
             terms = pd.get_dummies(rows[columns[4:]], drop_first=True, dtype=int)
             terms.columns = names = [f"x{number}" for number in range(terms.shape[1])]
             seconds, peer = peer_fit(rows.rename(columns={"family": "cluster"}).join(terms), names)
-            print(
-                f"  peer, {fit['relation']}: {len(rows):,} rows, {seconds:.1f} s; "
-                f"within {disagreement([fit], peer):.0e}"
-            )
+            disagreement([fit], peer)
             total += seconds
     return total
 
@@ -51,31 +48,24 @@ def main() -> None:
             f"{flow['diagnoses']['rows_read']:,} diagnosis rows"
         )
 
-        whole = []
-        stage: dict[int, list[float]] = {1: [], 2: []}
-        for workers in (1, 2) * 3:
-            shutil.rmtree(folder / "run")
-            again = watched_run(study, folder / "run", "--workers", str(workers))
-            whole += [again] if workers == 2 else []
-            if again.results["recurrence"] != run.results["recurrence"]:
-                raise SystemExit("The results depend on the number of workers")
-            stage[workers].append(again.stages["bootstrap"])
-        run = sorted(whole, key=lambda one: one.seconds)[1]
-        peak = max(one.peak_gb for one in whole)
-        print(f"median run: {run.seconds:.1f} s, stages {run.stages}; peak {peak:.2f} GB over all processes")
-        one, two = (np.median(stage[workers]) for workers in (1, 2))
-        print(
-            f"bootstrap stage: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f} times as fast",
-            flush=True,
-        )
+        alone = watched_run(study, folder / "alone", "--workers", "1")
+        if alone.results["recurrence"] != run.results["recurrence"]:
+            raise SystemExit("The results depend on the number of workers")
+        print(f"on one worker: {alone.seconds:.1f} s; {alone}", flush=True)
 
         stratified = changed(study, study.with_name("stratified.toml"), **STRATIFIED)
-        seconds = np.median([watched_run(stratified, folder / f"strata-{n}").seconds for n in range(3)])
+        dataset, rounds = pair_rows(study), []
+        for _ in range(3):  # the peer takes its turn too
+            runs = in_turn([study, stratified], 1)
+            rounds.append([*runs, peer_seconds(dataset, run.results)])
+            print(f"  the peer: {rounds[-1][2]:.1f} s", flush=True)
+        plain, strata, peer = zip(*rounds, strict=True)
+        run, other = (sorted(runs, key=lambda one: one.seconds)[1] for runs in (plain, strata))
+        print(f"median run: {run.seconds:.1f} s; {run}")
         print(
-            f"with sex, and strata of birth year: {seconds:.1f} s, {seconds / run.seconds:.2f} times as long"
+            f"in strata of birth year: {other.seconds:.1f} s, {other.seconds / run.seconds:.2f} times as long"
         )
-
-        seconds = peer_seconds(study, run.results)
+        seconds = np.median(peer)
         print(f"the peer's six fits: {seconds:.1f} s; the run takes {run.seconds / seconds:.2f} of that")
 
 
