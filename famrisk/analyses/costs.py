@@ -8,7 +8,7 @@ _MICRO, _NANO = 1e-6, 1e-9
 # link, whose time shows how quick another machine is
 LINK_ROW = 0.65 * _MICRO  # of the persons table
 LINK_ROW_FURTHER = 0.13 * _MICRO  # more, for each grouping beyond those of siblings and cousins
-LINK_DIAGNOSIS = 0.25 * _MICRO  # that matches an outcome
+LINK_DIAGNOSIS = 1.5 * _MICRO  # that matches an outcome
 
 # pairs
 PAIR = 0.4 * _MICRO
