@@ -29,7 +29,7 @@ def summarise(
     outer: np.ndarray,
 ) -> float:
     """Turn moments (1 + terms, slots) into means in place, fill `terms`, and add the means' products to
-    `outer`. Returns the summed log denominators. Everything but that sum is scaled by `weight`.
+    `outer`. Returns what Efron's method adds to the log denominators. All else is scaled by `weight`.
 
     As in R, each of a slot's tied events counts for their `mean_case_weight`.
     """
@@ -42,10 +42,6 @@ def summarise(
         inverse[t] = 1.0 / at_risk[0, t] if deaths[t] > 0 else 0.0
         terms[HAZARD, t] = weight[t] * deaths[t] * inverse[t]
         terms[SQUARE, t] = weight[t] * deaths[t]
-    for t in range(slots):
-        if deaths[t] > 0:
-            mass = deaths[t] if mean_case_weight is None else deaths[t] * mean_case_weight[t]
-            logs += mass * math.log(at_risk[0, t])
     for k in range(1, size + 1):
         for t in range(slots):
             at_risk[k, t] *= inverse[t]

@@ -42,7 +42,10 @@ class RiskSets:
         self._efron = model.efron
 
     def summarise(self, weight: np.ndarray, outer: np.ndarray) -> float:
-        return grid_kernels.summarise(
+        """Returns the summed log denominators. NumPy's logarithm is vectorised, and a kernel's is not."""
+        mass = self.deaths if self.mean_case_weight is None else self.deaths * self.mean_case_weight
+        logs = float(mass @ np.log(self.at_risk[0] + (self.deaths == 0)))
+        return logs + grid_kernels.summarise(
             self.at_risk,
             self.failing,
             self.deaths,
