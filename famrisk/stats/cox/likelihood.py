@@ -44,7 +44,8 @@ class RiskSets:
     def summarise(self, weight: np.ndarray, outer: np.ndarray) -> float:
         """Returns the summed log denominators. NumPy's logarithm is vectorised, and a kernel's is not."""
         mass = self.deaths if self.mean_case_weight is None else self.deaths * self.mean_case_weight
-        logs = float(mass @ np.log(self.at_risk[0] + (self.deaths == 0)))
+        # BLAS would split a long sum among threads, and its last bit would then depend on the cores.
+        logs = float((mass * np.log(self.at_risk[0] + (self.deaths == 0))).sum())
         return logs + grid_kernels.summarise(
             self.at_risk,
             self.failing,
