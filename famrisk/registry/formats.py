@@ -188,12 +188,14 @@ def _read(file: DataFile, names: list[str], groups: range, coded: Sequence[str])
         yield from statistical.read(file.dictionary, names, groups, coded)
         return
     places = [file.names.index(name) for name in names]
-    with (open_ranges if file.format == "feather" else open_file)(file.path) as raw:
-        if file.format == "feather":
+    if file.format == "feather":
+        with open_ranges(file.path) as raw:
             reader = pa.ipc.open_file(raw, options=pa.ipc.IpcReadOptions(included_fields=sorted(places)))
             for group in groups:
                 yield pa.Table.from_batches([reader.get_batch(group)]).select(names)
-        elif file.format == "xlsx":
+        return
+    with open_file(file.path) as raw:
+        if file.format == "xlsx":
             rows = _sheets(raw, only=file.sheet[0])[0][file.sheet[1] + 1 :]
             delimited.refuse_totals(next(filter(any, reversed(rows)), []), file.name)
             cells = [[row[at] or None if at < len(row) else None for row in rows] for at in places]
