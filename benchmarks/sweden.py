@@ -57,6 +57,8 @@ def main() -> None:
         dataset, rounds = pair_rows(study), []
         for _ in range(3):  # the peer takes its turn too
             runs = in_turn([study, stratified], 1)
+            if runs[0].results["recurrence"] != run.results["recurrence"]:
+                raise SystemExit("The results differ from run to run")
             rounds.append([*runs, peer_seconds(dataset, run.results)])
             print(f"  the peer: {rounds[-1][2]:.1f} s", flush=True)
         plain, strata, peer = zip(*rounds, strict=True)
