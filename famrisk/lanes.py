@@ -2,8 +2,8 @@
 
 Numba keeps a loop over replicates in memory and checks it for overlap each time round, which takes several
 times as long as its arithmetic. Lanes stay in the processor's vector registers, whatever their size is. They
-add, subtract and multiply with each other and with plain numbers, and no lane affects another. Whole ones
-wrap round, and take `^`, `>>` and `>` as unsigned numbers.
+add, subtract and multiply with each other and with plain numbers, and no lane affects another. Real ones
+divide. Whole ones wrap round, and take `^`, `>>` and `>` as unsigned numbers.
 """
 
 import math
@@ -60,7 +60,7 @@ def _loader(kind: _Lanes, *narrower: Any) -> Callable[..., Any]:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             found = builder.load(_address(context, builder, signature, arguments, kind.count), align=1)
             widen = builder.uitofp if isinstance(kind.number, types.Float) else builder.zext
-            widen = builder.fpext if array.dtype == types.float32 else widen
+            widen = {types.float32: builder.fpext, types.int32: builder.sitofp}.get(array.dtype, widen)
             return found if array.dtype == kind.number else widen(found, context.get_value_type(kind))
 
         usable = array.layout == "C" and array.dtype in (kind.number, *narrower)
@@ -79,6 +79,24 @@ def _store(typing_context: Any, array: Any, position: Any, lanes: Any) -> Any:
     as_bytes = (array.dtype, lanes.number) == (types.uint8, types.int32)
     usable = array.layout == "C" and (array.dtype == lanes.number or as_bytes)
     return (types.void(array, position, lanes), generate) if usable else None
+
+
+def _any(typing_context: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = builder.icmp_unsigned("!=", arguments[0], ir.Constant(arguments[0].type, None))
+        bits = ir.IntType(lanes.count)
+        return builder.icmp_unsigned("!=", builder.bitcast(flags, bits), bits(0))
+
+    return (types.boolean(lanes), generate) if lanes.number == types.int32 else None
+
+
+def _if_above(typing_context: Any, value: Any, limit: Any, above: Any, otherwise: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        typed = zip(arguments, signature.args, strict=True)
+        first, second, *choices = (_as_lanes(context, builder, *one, value) for one in typed)
+        return builder.select(builder.fcmp_ordered(">", first, second), *choices)
+
+    return (value(value, limit, above, otherwise), generate) if value.number == types.float64 else None
 
 
 def _as_lanes(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) -> Any:
@@ -117,11 +135,14 @@ def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
 _define(operator.add, "add")
 _define(operator.sub, "sub")
 _define(operator.mul, "mul")
+_define(operator.truediv, "div")
 _define(operator.xor, "xor")
 _define(operator.rshift, "lshr")
 _define(operator.gt, ">")
 
 # Each takes an array and a position in it. Narrower numbers are widened, and whole ones may go to bytes.
-reals: Callable[..., Any] = _loader(_Lanes(types.float64, REAL_LANES), types.uint8, types.float32)
+reals: Callable[..., Any] = _loader(_Lanes(types.float64, REAL_LANES), types.uint8, types.int32, types.float32)
 wholes: Callable[..., Any] = _loader(_Lanes(types.int32, WHOLE_LANES), types.uint8)
 store: Callable[..., Any] = intrinsic(_store)
+any_lane: Callable[..., Any] = intrinsic(_any)  # of whole ones, whether it is not 0
+if_above: Callable[..., Any] = intrinsic(_if_above)  # of real ones: np.where(first > second, third, fourth)

@@ -25,7 +25,6 @@ from famrisk.stats.cox.bootstrap import (
     Layout,
     has_small_grid,
     refit_by_scores,
-    refit_grid,
     score_block,
     tally_together,
 )
@@ -57,7 +56,7 @@ class Refit(NamedTuple):
 
 
 def _coefficients(name: str, layout: Layout, model: Model, start: np.ndarray, tally: np.ndarray) -> Draws:
-    return {name: refit_grid(model, start, *layout.margin(tally, model))}
+    return {name: layout.refit(tally, layout.route(tally), model, start)}
 
 
 def _finish(steps: list[Callable[[np.ndarray], Draws]], tallies: list[np.ndarray]) -> Draws:

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from famrisk.jit import kernel
-from famrisk.lanes import WHOLE_LANES, store, wholes
+from famrisk.lanes import WHOLE_LANES, any_lane, store, wholes
 
 # P(count <= k) on the scale of a 32-bit draw. Counts above 12 are rarer than one draw can tell.
 _STEPS = tuple(
     np.uint32(min(2**32 - 1, sum(math.exp(-1) / math.factorial(j) for j in range(k + 1)) * 2**32))
     for k in range(12)
 )
+_USUAL = 5  # one count in 1,700 is above this
 
 
 @kernel
@@ -29,8 +30,11 @@ def poisson_counts(families: np.ndarray, salts: np.ndarray, out: np.ndarray) -> 
             x = (x ^ (x >> 16)) * 0x21F0AAAD
             x = x ^ (x >> 15)
             count = x > _STEPS[0]
-            for step in _STEPS[1:]:
+            for step in _STEPS[1:_USUAL]:
                 count = count + (x > step)
+            if any_lane(x > _STEPS[_USUAL]):
+                for step in _STEPS[_USUAL:]:
+                    count = count + (x > step)
             if width == WHOLE_LANES:
                 store(out, f * salts.size + first, count)
             else:

@@ -30,10 +30,8 @@ class _Finish:
     models: dict[str, tuple[Model, np.ndarray]]  # with the coefficients to start from
 
     def __call__(self, tally: np.ndarray) -> Draws:
-        layout, draws = self.layout, {}
-        for name, (model, start) in self.models.items():
-            assert isinstance(layout, SparseLayout)
-            draws[name] = layout.refit(tally, model, start)
+        layout, route = self.layout, self.layout.route(tally)
+        draws = {name: layout.refit(tally, route, *one) for name, one in self.models.items()}
         events = tally[layout.grid_cells :]
         exposed = self.exposed[layout.patterns[layout.event_keys // layout.slots]]
         with np.errstate(invalid="ignore"):

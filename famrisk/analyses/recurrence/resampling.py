@@ -1,6 +1,6 @@
 """The family bootstrap: Cox refits, and bands for the absolute risks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,24 +11,23 @@ from famrisk.analyses.recurrence.sets import Models, SetSource, sources
 from famrisk.family.resampled_rows import Grid, Plan, Refit, resample
 from famrisk.runtime.context import Run
 from famrisk.runtime.replicates import Draws
-from famrisk.stats.cox.bootstrap import Layout, refit_grid
+from famrisk.stats.cox.bootstrap import Layout, has_small_grid
 from famrisk.stats.cox.curves import Follow, risks
 from famrisk.stats.cox.data import Events, Model
 
 
 @dataclass(frozen=True, repr=False)
 class _ByExposure:
-    """What becomes of the tally on the curves' axis: the curves, the exposed events and the crude fit."""
+    """What becomes of the tally on the curves' axis: the curves, the exposed events and the fits on it."""
 
     layout: Layout
     exposure: dict[str, Model]  # each model's rows, by exposure alone
     stops: np.ndarray
-    event_slots: np.ndarray  # the others hold deaths alone, which the crude model has no use for
-    crude: tuple[Model, np.ndarray] | None  # with the coefficient to start from
+    fits: dict[str, tuple[Model, np.ndarray]]  # with the coefficients to start from
 
     def __call__(self, tally: np.ndarray) -> Draws:
         everyone = self.exposure["crude"]
-        (at_risk, events), deaths = self.layout.margin(tally, everyone), self.layout.deaths(tally, everyone)
+        (at_risk, events), deaths = self.layout.margin(tally, everyone), self.layout.deaths(tally)
         curves = [
             risks(Follow.of(everyone, counts, Events(events.slot, events.pattern, cells), dead), self.stops)
             for counts, cells, dead in zip(at_risk, events.count, deaths, strict=True)
@@ -36,25 +35,25 @@ class _ByExposure:
         draws = {"risks": np.array(curves)}
         for name, model in self.exposure.items():
             draws[f"{name}_exposed_events"] = events.count[:, model.lines_of(events) == 1].sum(axis=1)
-        if self.crude:
-            events = Events(np.searchsorted(self.event_slots, events.slot), events.pattern, events.count)
-            draws["crude"] = refit_grid(*self.crude, at_risk.take(self.event_slots, axis=2), events)
-        return draws
+        route = self.layout.route(tally)
+        return draws | {name: self.layout.refit(tally, route, *one) for name, one in self.fits.items()}
 
 
 def _plan(models: Models, starts: dict[str, np.ndarray]) -> Plan:
-    refits = {}
+    """A model without strata shares the curves' tally if it can. The further slots hold none of its events."""
+    rows, shared, refits = models["crude"].planner.rows, {}, {}
     for name, start in starts.items():
-        model = models[name].overall().model
+        own, model = models[name].planner.rows, models[name].overall().model
         assert model
-        refits[name] = Refit(models[name].planner.rows, model, start)
-    crude, rows = refits.pop("crude", None), models["crude"].planner.rows
+        on_curves = replace(model, slots=rows.for_curves.slots)
+        if name == "crude" or (not own.strata.in_use and has_small_grid(on_curves, rows.rows)):
+            shared[name] = on_curves, start
+        else:
+            refits[name] = Refit(own, model, start)
     exposure = {name: planner.exposure_only(covariates) for name, (planner, covariates) in models.items()}
-    layout = Layout.of(list(exposure.values()), rows.for_curves.events, with_deaths=True)
-    event_slots = np.searchsorted(rows.for_curves.axis.days, rows.axis.days)
-    finish = _ByExposure(
-        layout, exposure, curve_ages(rows)[1], event_slots, crude and (crude.model, crude.start)
-    )
+    margins = [*exposure.values(), *(model for model, _ in shared.values())]
+    layout = Layout.of(margins, rows.for_curves.events, deaths_by=exposure["crude"])
+    finish = _ByExposure(layout, exposure, curve_ages(rows)[1], shared)
     return Plan([Grid(rows.for_curves, layout, finish)], refits)
 
 

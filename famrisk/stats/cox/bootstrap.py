@@ -17,9 +17,10 @@ import numpy as np
 from famrisk.lanes import aligned
 from famrisk.stats.cox import bootstrap_kernels as kernels
 from famrisk.stats.cox import newton
-from famrisk.stats.cox.data import Events, LocalShards, Model, Rows, Shards, common_lines
+from famrisk.stats.cox.data import MAX_GRID_CELLS, Events, LocalShards, Model, Rows, Shards, common_lines
 from famrisk.stats.cox.likelihood import GridLikelihood, Likelihood, RowLikelihood
 from famrisk.stats.cox.score_steps import ScoreSteps, UnitSum
+from famrisk.stats.cox.sweeps import Cells, Route, swept
 from famrisk.stats.cox.units import Units
 from famrisk.stats.resample import BLOCK, family_counts, summarise
 from famrisk.tallies import blocks
@@ -42,20 +43,20 @@ class Entries(NamedTuple):
 class Layout:
     """The coarsest grid of which some one-window models are all margins.
 
-    A tally holds that grid's cells, then the event cells, and then, `with_deaths`, the grid again for those.
+    A tally holds that grid's cells, then the event cells, and then a grid of the deaths, if any are wanted.
     """
 
     slots: int
     lines: np.ndarray  # each pattern's line in the grid, or -1
     patterns: np.ndarray  # a pattern on each line
     event_keys: np.ndarray  # line * slots + slot of each event cell, sorted
-    with_deaths: bool = False
+    deaths_by: Model | None = None  # whose lines that grid has
 
     @classmethod
-    def of(cls, models: Sequence[Model], events: Events, with_deaths: bool = False) -> "Layout":
+    def of(cls, models: Sequence[Model], events: Events, deaths_by: Model | None = None) -> "Layout":
         lines, patterns = common_lines([model.windows[0].lines for model in models])
         keys = lines[events.pattern].astype(np.int64) * models[0].slots + events.slot
-        return cls(models[0].slots, lines, patterns, np.unique(keys[keys >= 0]), with_deaths)
+        return cls(models[0].slots, lines, patterns, np.unique(keys[keys >= 0]), deaths_by)
 
     @property
     def grid_cells(self) -> int:
@@ -67,20 +68,20 @@ class Layout:
 
     @property
     def cells(self) -> int:
-        return self._first_death_cell + (self.grid_cells if self.with_deaths else 0)
+        return self._first_death_cell + (len(self.deaths_by.design) * self.slots if self.deaths_by else 0)
 
-    def _last_cells(self, rows: Rows, ending: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows in use among those `ending` so, and the grid cell in which each ends."""
+    def _last_cells(self, rows: Rows, ending: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that have a line among those `ending` so, and the cell of a grid in which each ends."""
         at = np.flatnonzero(ending)
-        at = at[self.lines[rows.pattern[at]] >= 0]
-        return at, self.lines[rows.pattern[at]].astype(np.int64) * self.slots + rows.exit[at] - 1
+        at = at[lines[rows.pattern[at]] >= 0]
+        return at, lines[rows.pattern[at]].astype(np.int64) * self.slots + rows.exit[at] - 1
 
     def entries(self, rows: Rows) -> Entries:
-        at, keys = self._last_cells(rows, rows.event)
+        at, keys = self._last_cells(rows, rows.event, self.lines)
         event_cell = self.grid_cells + np.searchsorted(self.event_keys, keys)
-        if self.with_deaths:
+        if self.deaths_by:
             assert rows.died is not None
-            dead, keys = self._last_cells(rows, rows.died)
+            dead, keys = self._last_cells(rows, rows.died, self.deaths_by.windows[0].lines)
             at, event_cell = np.append(at, dead), np.append(event_cell, self._first_death_cell + keys)
         cells, ends, family, amount = kernels.sort_entries(
             rows.entry, rows.exit, rows.pattern, rows.family, self.lines, self.slots,
@@ -101,12 +102,28 @@ class Layout:
         line, slot = np.divmod(self.event_keys, self.slots)
         return at_risk, Events(slot, self.patterns[line], tally[self.grid_cells : self._first_death_cell].T)
 
-    def deaths(self, tally: np.ndarray, model: Model) -> np.ndarray:
-        """A model's deaths (replicates, lines, slots)."""
-        grid = tally[self._first_death_cell :].reshape(len(self.patterns), self.slots, -1)
-        targets = model.windows[0].lines[self.patterns]
-        lines = [grid[targets == line].sum(axis=0, dtype=np.int32).T for line in range(len(model.design))]
-        return np.ascontiguousarray(np.stack(lines, axis=1))
+    def deaths(self, tally: np.ndarray) -> np.ndarray:
+        """(replicates, lines, slots)"""
+        return np.ascontiguousarray(tally[self._first_death_cell :].T).reshape(tally.shape[1], -1, self.slots)
+
+    def _changes_in(self, tally: np.ndarray) -> Cells:
+        cell = kernels.cells_in_use(tally[: self.grid_cells])
+        line, slot = np.divmod(cell, self.slots)
+        return Cells(cell, slot, line)
+
+    def route(self, tally: np.ndarray) -> Route:
+        line, slot = np.divmod(self.event_keys, self.slots)
+        events = Cells(np.arange(self.grid_cells, self._first_death_cell), slot, line)
+        return Route.of(self._changes_in(tally), events, self.slots)
+
+    def refit(self, tally: np.ndarray, route: Route, model: Model, start: np.ndarray) -> np.ndarray:
+        """As `refit_grid` gives them, to within a thousandth of a standard error."""
+        found = swept(tally, route.onto(model.windows[0].lines[self.patterns]), model, start)
+        left = np.flatnonzero(np.isnan(found[:, 0]))
+        for block in blocks(range(len(left)), max(1, MAX_GRID_CELLS // (len(model.design) * self.slots))):
+            margin = self.margin(np.ascontiguousarray(tally[:, left[block]]), model)
+            found[left[block]] = refit_grid(model, start, *margin)
+        return found
 
 
 def tally_together(

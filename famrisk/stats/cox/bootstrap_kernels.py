@@ -113,3 +113,16 @@ def cumulate(tally: np.ndarray, sources: np.ndarray, starts: np.ndarray, out: np
             for r in range(width):
                 for t in range(length):
                     out[r, line, np.uint64(first + t)] = tile[t, r]
+
+
+@kernel
+def cells_in_use(tally: np.ndarray) -> np.ndarray:
+    """Those that are not 0 in every replicate."""
+    used, count = np.empty(tally.shape[0], np.int64), 0
+    for cell in range(tally.shape[0]):
+        bits = np.int32(0)
+        for r in range(tally.shape[1]):
+            bits |= tally[cell, r]
+        used[count] = cell
+        count += bits != 0
+    return used[:count]
