@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from famrisk.analyses import checker, export
+from famrisk.analyses import checker, export, warming
 from famrisk.analyses.base import analyses
 from famrisk.analyses.family_history.dataset import history_steps
 from famrisk.analyses.findings import Caution, Findings, Provenance
@@ -94,6 +94,7 @@ def _findings(run: Run) -> Findings:
 
 
 def report(run: Run) -> Results:
+    run.tasks.warm_up(warming.load_drawing)
     found, results = _findings(run), run.of(assemble)
     _publish(run.out, run.work, found, results)
     clear_checkpoints(run.work, keep=run.reused)
@@ -122,6 +123,7 @@ def run_study(study: Place, out: Place, where: Where, prefect: bool | prefect_se
         if server:
             server.open()  # while Dask starts
         stack.enter_context(on_cluster(run, where))
+        run.tasks.warm_up(warming.load_analyses)
         work = [*steps(run.study), ("report", report)]
         run.after_stage = Forecaster(run, stage_names(work))
         if server:

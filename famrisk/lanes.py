@@ -141,7 +141,9 @@ _define(operator.rshift, "lshr")
 _define(operator.gt, ">")
 
 # Each takes an array and a position in it. Narrower numbers are widened, and whole ones may go to bytes.
-reals: Callable[..., Any] = _loader(_Lanes(types.float64, REAL_LANES), types.uint8, types.int32, types.float32)
+reals: Callable[..., Any] = _loader(
+    _Lanes(types.float64, REAL_LANES), types.uint8, types.int32, types.float32
+)
 wholes: Callable[..., Any] = _loader(_Lanes(types.int32, WHOLE_LANES), types.uint8)
 store: Callable[..., Any] = intrinsic(_store)
 any_lane: Callable[..., Any] = intrinsic(_any)  # of whole ones, whether it is not 0

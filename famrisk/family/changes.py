@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from famrisk.columns import distinct, run_starts
+from famrisk.columns import Index, distinct, run_starts
 from famrisk.family.covariates import Coding
 from famrisk.family.intervals import PairRows
 from famrisk.family.sets import RowBuilder, Statuses
@@ -26,10 +26,10 @@ class Coded(NamedTuple):
 def _numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct labels and each one's place, by first appearance, so that passes read memory in turn."""
     starts = run_starts(labels)
-    keys, first, place = np.unique(labels[starts], return_index=True, return_inverse=True)
-    order, rank = np.argsort(first), np.empty(len(keys), dtype=np.int32)
-    rank[order] = np.arange(len(keys))
-    return keys[order], rank[place][starts.cumsum() - 1]
+    runs = labels.take(np.flatnonzero(starts))
+    first = Index(runs).find(runs)[0]
+    is_first = first == np.arange(len(runs))
+    return runs[is_first], (is_first.cumsum() - 1).take(first).take(starts.cumsum() - 1)
 
 
 class SharedRows:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from famrisk.columns import order_by, run_sizes, run_starts, values
+from famrisk.columns import order_by, run_sizes, run_starts, take, values
 from famrisk.family.groupings import GRANDPARENTS, ROLES
 
 
@@ -20,7 +20,7 @@ def in_birth_order(members: pa.Table, text_ids: bool) -> pa.Table:
     """Sort by group, birth and id: so of two members of a group, the elder stands first."""
     key = values(members, "key")
     if not text_ids and (key >= 0).all():
-        return members.take(order_by(values(members, "group"), values(members, "birth"), key))
+        return take(members, order_by(values(members, "group"), values(members, "birth"), key))
     ids = pc.coalesce(members["label"], members["key"].cast(pa.string()))
     padded = ids if text_ids else pc.utf8_lpad(ids, pc.max(pc.utf8_length(ids)).as_py(), "0")
     keys = pa.table([members["group"], members["birth"], padded, ids], ["group", "birth", "padded", "id"])

@@ -1,11 +1,11 @@
 """The family bootstrap of stored rows, on the cluster.
 
 Each shard is prepared once: sorted into entries for each grid, and merged into units for each other model. A
-task works on one block of replicates over a run of shards, which it reads one at a time. Tallies are added on
-the workers, and only what a block's refits find comes back.
+task works on one block of replicates over a run of shards, which it reads one at a time, or on several blocks
+of a small set. Tallies are added on the workers, and only what the refits find comes back.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from operator import call
@@ -19,7 +19,7 @@ from famrisk.files.store import Folder
 from famrisk.records import Record
 from famrisk.runtime import replicates
 from famrisk.runtime.context import Run
-from famrisk.runtime.replicates import Draws, Series
+from famrisk.runtime.replicates import Draws, Series, block_for
 from famrisk.stats.cox.bootstrap import (
     Entries,
     Layout,
@@ -32,7 +32,7 @@ from famrisk.stats.cox.data import Model, Rows
 from famrisk.stats.cox.score_steps import ScoreSteps
 from famrisk.stats.cox.units import Units
 from famrisk.stats.resample import BLOCK
-from famrisk.tallies import grouped
+from famrisk.tallies import blocks, grouped
 
 _ROWS_PER_TASK = 20_000_000  # at this size, moving a tally costs little beside making it
 _ROWS_TO_PREPARE = 3_000_000  # in one task
@@ -80,9 +80,24 @@ class _Prepared:
     def _read(self, shard: str, part: int) -> Arrays:
         return read_part(self.folder, f"prepared-{self.name}-{shard}", part)
 
+    def _entries(self, grids: int, shards: list[str]) -> Iterator[list[Entries]]:
+        return ([Entries(**self._read(shard, part)) for part in range(grids)] for shard in shards)
+
     def tally(self, layouts: list[Layout], seed: int, block: range, shards: list[str]) -> list[np.ndarray]:
-        entries = ([Entries(**self._read(shard, part)) for part in range(len(layouts))] for shard in shards)
-        return tally_together(layouts, entries, seed, block)
+        return tally_together(layouts, self._entries(len(layouts), shards), seed, block)
+
+    def in_turn(
+        self,
+        layouts: list[Layout],
+        seed: int,
+        finish: Callable[[Any], Draws],
+        shards: list[str],
+        wanted: range,
+    ) -> Draws:
+        """Several blocks of a small set, whose entries are read once."""
+        entries = list(self._entries(len(layouts), shards))
+        found = [finish(tally_together(layouts, entries, seed, block)) for block in blocks(wanted, BLOCK)]
+        return {name: np.concatenate([draws[name] for draws in found]) for name in found[0]}
 
     def _over_units(self, part: int, function: Callable[..., Any], arguments: Any, shards: list[str]) -> Any:
         return function((Units(**self._read(shard, part)) for shard in shards), *arguments)
@@ -142,8 +157,12 @@ class Plan:
                 draws = rows.tasks.total(tally, grouped(rows.sizes, _ROWS_PER_TASK), finish)
             return draws | {key: _somewhere(rows, partial(refit, block)) for key, refit in by_scores.items()}
 
-        sizes = [score_block(refit.model) for refit in self.refits.values()]
-        return Series(files.name, min(sizes, default=BLOCK), compute)
+        size = min((score_block(refit.model) for refit in self.refits.values()), default=BLOCK)
+        several = block_for(self.rows.rows, size)
+        if by_scores or several == size:
+            return Series(files.name, size, compute)
+        work = partial(files.in_turn, layouts, seed, finish, list(self.rows.sizes))
+        return Series(files.name, several, partial(self.rows.tasks.one, work))
 
 
 def resample(

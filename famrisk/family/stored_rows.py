@@ -127,7 +127,7 @@ class StoredRows:
     @cached_property
     def events(self) -> Events:
         counts, slots = self.counts, max(self.slots, 1)
-        slot = self.axis.slots(counts.event_days, self._event_strata) - 1
+        slot = self.axis.slot_of(counts.event_days, self._event_strata)
         cells, place = np.unique(counts.event_patterns * slots + slot, return_inverse=True)
         return Events(cells % slots, cells // slots, np.bincount(place, counts.event_counts).astype(np.int64))
 

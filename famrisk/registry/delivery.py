@@ -26,7 +26,7 @@ from famrisk.runtime.context import Checkpoint, Run
 from famrisk.tallies import Counts, summed
 
 # A shuffle's reads grow with the square of the partitions, so a large registry takes larger ones.
-_SMALL_PARTITION, _LARGE_PARTITION, _MANY_PARTITIONS = 300_000, 1_200_000, 48
+_SMALL_PARTITION, _LARGE_PARTITION, _MANY_PARTITIONS = 500_000, 1_200_000, 48
 _DIAGNOSIS = pa.schema(
     {"key": pa.int64(), "label": pa.string(), "date": pa.int32(), "latest": pa.int32()}
     | {"by_age": pa.bool_(), "rules": pa.list_(pa.int32()), "codes": pa.list_(pa.string())}

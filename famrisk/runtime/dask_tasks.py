@@ -1,6 +1,7 @@
 """Tasks on a Dask cluster, which fail with a clear message and never wait for ever."""
 
 import asyncio
+import contextlib
 import gc
 import os
 import pickle
@@ -98,14 +99,25 @@ class DaskTasks(Tasks):
         self._admission = pickle.dumps(
             (python_version(), code_version(), work, self._token, inputs[:1] + inputs[-1:])
         )
+        self._warming: list[Future] = []  # Dask drops a task that nobody holds
         self._stopping = threading.Event()
         self._last_worker_seen = time.monotonic()
 
-    def _submit(self, call: partial[Any], *inputs: Future) -> Future:
-        self.submitted += 1
+    def _send(self, call: Callable[..., Any], *inputs: Future, **where: Any) -> Future:
         key = f"famrisk-{uuid.uuid4().hex}"
         arguments = [self._admission, self._packer.dumps(call), *inputs]
-        return self._client.submit(eval, _CALL_EXECUTE, {"arguments": arguments}, key=key)
+        return self._client.submit(eval, _CALL_EXECUTE, {"arguments": arguments}, key=key, **where)
+
+    def _submit(self, call: partial[Any], *inputs: Future) -> Future:
+        self.submitted += 1
+        return self._send(call, *inputs)
+
+    def warm_up(self, function: Callable[[], None]) -> None:
+        with contextlib.suppress(Exception):  # the next task meets the same fault, and reports it
+            workers = self._client.nthreads()
+            self._warming += [
+                self._send(function, workers=[one], allow_other_workers=True) for one in workers
+            ]
 
     def _check_cluster(self) -> None:
         if self._stopping.is_set():

@@ -11,6 +11,14 @@ from famrisk.tallies import blocks
 
 Draws = dict[str, np.ndarray]  # the first axis of each array counts the replicates
 
+_WORTH_A_TASK = 500_000_000  # rows times replicates: below it, sending and saving take much of the time
+_MOST_TURNS = 8
+
+
+def block_for(rows: int, least: int) -> int:
+    """How many replicates to give a task: a multiple of `least`, which is larger for fewer rows."""
+    return least * max(1, min(_MOST_TURNS, _WORTH_A_TASK // max(1, rows * least)))
+
 
 @dataclass(frozen=True)
 class Series:

@@ -37,6 +37,9 @@ class Tasks:
         """What is sent to a worker runs its own tasks there."""
         return Tasks, ()
 
+    def warm_up(self, function: Callable[[], None]) -> None:
+        """Have each worker call it, and do not wait. Nothing may depend on it."""
+
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         return [function(item) for item in items]
 

@@ -65,6 +65,7 @@ def test_results_ignore_partitions_task_sizes_row_order_and_file_format(tmp_path
     monkeypatch.setattr("famrisk.analyses.classical_ratio.compute._ENTRIES_PER_TASK", 300)
     monkeypatch.setattr("famrisk.analyses.recurrence.people_behind._RECORDS_PER_TASK", 500)
     monkeypatch.setattr("famrisk.family.resampled_rows.BLOCK", 13)
+    monkeypatch.setattr("famrisk.runtime.replicates._WORTH_A_TASK", 0)
     found = run(write_study(tmp_path, settings(70, partitions=5) + extra, "csv"), tmp_path / "other")
     for results in (expected, found):
         for record in results["classical_ratio"]:
@@ -91,6 +92,7 @@ def test_a_set_gives_the_same_bits_on_one_worker_and_spread_out(tmp_path, monkey
         monkeypatch.setattr(f"famrisk.{module}._ROWS_PER_TASK", 1000)
     study = simulated(tmp_path, 2000, settings(5, covariates, partitions=10))
     expected = run(study)
+    monkeypatch.setattr("famrisk.runtime.replicates._WORTH_A_TASK", 0)
     for module in ("analyses.recurrence.sets", "family.resampled_rows"):
         monkeypatch.setattr(f"famrisk.{module}.ROWS_FOR_ONE_WORKER", 0)
     assert numbers(run(study, tmp_path / "other")) == numbers(expected)
@@ -106,3 +108,10 @@ def test_replicates_by_scores_equal_those_on_a_grid(tmp_path, monkeypatch):
     found = run(study, tmp_path / "other")
     assert found["recurrence"] != expected["recurrence"]
     assert_close(found["recurrence"], expected["recurrence"], 1e-7)
+
+
+def test_a_model_that_shares_the_curves_tally_gives_what_it_gives_alone(tmp_path, monkeypatch):
+    study = simulated(tmp_path, 2500, settings(70, ["sex", "maternal_age"]))
+    expected = run(study)
+    monkeypatch.setattr("famrisk.analyses.recurrence.resampling.has_small_grid", lambda *_: False)
+    assert_close(numbers(run(study, tmp_path / "other")), numbers(expected), 1e-9)

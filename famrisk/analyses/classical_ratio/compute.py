@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from famrisk.analyses.classical_ratio.result import ClassicalResult, Ratio, Resampled, Standardised
 from famrisk.analyses.findings import Caution
-from famrisk.columns import distinct, run_starts, values
+from famrisk.columns import Index, distinct, run_starts, take, values
 from famrisk.dates import NEVER, years
 from famrisk.family.covariates import SEXES, sex_digits
 from famrisk.family.linking import groupings, link
@@ -27,7 +27,7 @@ from famrisk.hashing import mix
 from famrisk.records import Record
 from famrisk.runtime import replicates
 from famrisk.runtime.context import Checkpoint, Run
-from famrisk.runtime.replicates import Draws, Series
+from famrisk.runtime.replicates import Draws, Series, block_for
 from famrisk.runtime.runner import Step
 from famrisk.stats.resample import BLOCK, resampled_cells, summarise
 from famrisk.study.settings import Study
@@ -159,7 +159,8 @@ class _Counter:
         found = {_COHORT: self._cohort(f"{_COHORT}-{job[1]}", everyone)} if job[0] == "mother" else {}
         group = values(everyone, "group")
         has_onset = pc.list_value_length(everyone["onsets"]).to_numpy() > 0
-        candidates = self.source.candidates(job, everyone.filter(np.isin(group, group[has_onset])))
+        with_a_case = np.flatnonzero(Index(group[has_onset]).find(group)[1])
+        candidates = self.source.candidates(job, take(everyone, with_a_case))
         cases = Cases(candidates.members, self.study)
         for relation in relations_in(job, self.study.model.relations):
             pairs, name = self._ordered(relation, candidates), relation.name
@@ -216,7 +217,11 @@ def resample(run: Run) -> dict[str, np.ndarray]:
         return {"cells": run.tasks.total(work, groups).T}
 
     series = {
-        f"{place}-{name}": Series(f"{place}-{name}-seed{seed}", 4 * BLOCK, partial(compute, found, place))
+        f"{place}-{name}": Series(
+            f"{place}-{name}-seed{seed}",
+            block_for(int(found.entries[place].sum()), 4 * BLOCK),
+            partial(compute, found, place),
+        )
         for place in range(len(run.study.outcomes))
         for name, found in done.value.statuses.items()
     }

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
 
 from famrisk.render import numbers
 from famrisk.render.about import About
@@ -11,7 +10,6 @@ from famrisk.render.drawing import BLUE, GREY, INK, VERMILION, WIDTH, Sheet
 from famrisk.render.table import Row, Table, select
 from famrisk.render.wording import one_line
 
-_COLOURS = LinearSegmentedColormap.from_list("correlation", [BLUE, "#F7F7F7", VERMILION])
 _LONGEST_NAME = 22
 _LARGEST_CELL, _ROOM_FOR_LIMITS, _ROOM_FOR_A_NUMBER, _ROOM_FOR_A_NAME = 1.1, 1.0, 0.3, 0.06  # inches
 _TOP = 0.5
@@ -31,6 +29,9 @@ def _cell_text(row: Row, cell: float) -> str:
 
 def heat_map(rows: list[Row], shown_as: Mapping[str, str], title: str) -> Sheet:
     """The lower triangle of the matrix."""
+    from matplotlib.colors import LinearSegmentedColormap  # slow to import
+
+    colours = LinearSegmentedColormap.from_list("correlation", [BLUE, "#F7F7F7", VERMILION])
     names = list(dict.fromkeys(row[side] for row in rows for side in ("outcome_1", "outcome_2")))
     size, labels = len(names) - 1, [_short(shown_as[name]) for name in names]
     margin = 0.25 + 0.068 * max(map(len, labels))
@@ -46,7 +47,7 @@ def heat_map(rows: list[Row], shown_as: Mapping[str, str], title: str) -> Sheet:
             colour = GREY if not shown else "white" if row["rg"] < -0.75 else INK
             text = _cell_text(row, cell)
             axes.text(x + 0.5, y + 0.5, text, ha="center", va="center", size=min(8, 22 * cell), color=colour)
-    axes.pcolormesh(matrix, cmap=_COLOURS, vmin=-1, vmax=1, edgecolors="white", linewidth=min(1, 2 * cell))
+    axes.pcolormesh(matrix, cmap=colours, vmin=-1, vmax=1, edgecolors="white", linewidth=min(1, 2 * cell))
     axes.set_ylim(size, 0)
     ticks = np.arange(0, size, int(np.ceil(_ROOM_FOR_A_NAME / cell)))
     axes.set_xticks(ticks + 0.5, [labels[tick] for tick in ticks], rotation=0 if upright else 90)
@@ -56,7 +57,7 @@ def heat_map(rows: list[Row], shown_as: Mapping[str, str], title: str) -> Sheet:
 
     key = sheet.axes(margin + size * cell + 0.3, _TOP, 0.14, min(2.0, size * cell))
     steps = np.linspace(-1, 1, 41)
-    key.pcolormesh([0, 1], steps, (steps[1:] + steps[:-1])[:, None] / 2, cmap=_COLOURS, vmin=-1, vmax=1)
+    key.pcolormesh([0, 1], steps, (steps[1:] + steps[:-1])[:, None] / 2, cmap=colours, vmin=-1, vmax=1)
     key.set_xticks([])
     key.set_yticks([-1, -0.5, 0, 0.5, 1], ["−1", "−0.5", "0", "0.5", "1"])
     key.yaxis.tick_right()

@@ -40,7 +40,7 @@ class _ByExposure:
 
 
 def _plan(models: Models, starts: dict[str, np.ndarray]) -> Plan:
-    """A model without strata shares the curves' tally if it can. The further slots hold none of its events."""
+    """A model without strata shares the curves' tally if it can. It has no event in the further slots."""
     rows, shared, refits = models["crude"].planner.rows, {}, {}
     for name, start in starts.items():
         own, model = models[name].planner.rows, models[name].overall().model

@@ -90,6 +90,10 @@ class DayAxis:
     def __len__(self) -> int:
         return len(self.days)
 
+    def slot_of(self, days: np.ndarray, strata: np.ndarray | None = None) -> np.ndarray:
+        """Of events on the axis. It takes no kernel, which the driver would have to load."""
+        return np.searchsorted(self._keys, self._key(days, strata))
+
     def slots(self, days: np.ndarray, strata: np.ndarray | None = None) -> np.ndarray:
         if isinstance(self._finder, Axis):
             return self._finder.slots(self._key(days, strata))

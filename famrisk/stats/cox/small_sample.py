@@ -24,6 +24,7 @@ from famrisk.stats.cox.cover import Cover
 from famrisk.stats.cox.data import Model, Rows
 from famrisk.stats.cox.likelihood import ONLY, Likelihood, RiskSets, linear_parts
 from famrisk.stats.cox.linear_sums import Linear
+from famrisk.stats.roots import root_between
 
 _CHI_SQUARE = float(chdtri(1, 0.05))
 _MOST_LEVERAGE = 0.75
@@ -137,9 +138,7 @@ def _crossing(function: Callable[[float], float], start: float, step: float) -> 
         start, step = start + step, 2 * step
         if abs(start + step) > _FURTHEST:
             return math.copysign(math.inf, step)
-    from scipy.optimize import brentq  # slow to import
-
-    return brentq(function, start, start + step, xtol=1e-11)
+    return root_between(function, start, start + step)
 
 
 @dataclass(frozen=True, repr=False)

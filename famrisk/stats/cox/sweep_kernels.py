@@ -72,7 +72,13 @@ def sweep(
     Slot t's changes are counts[bounds[2t]:bounds[2t + 1]], and its events follow. Under Efron's method the
     expected events are exact, and the means are Breslow's, which only guide the steps.
     """
-    terms, observed, expected, staying, moments = design.shape[1], by_line[0], by_line[1], by_line[2], products[-1]
+    terms, observed, expected, staying, moments = (
+        design.shape[1],
+        by_line[0],
+        by_line[1],
+        by_line[2],
+        products[-1],
+    )
     spare = np.empty(LANES)
     zero = total = largest = hazard = reals(moments, 0)
     for part in range(0, bounds.size - 1, 2):
@@ -102,6 +108,10 @@ def sweep(
             more, tied = _efron(total, events, failing, spare)
             hazard = hazard + more
             for i in range(bounds[part + 1], bounds[part + 2]):
-                store(expected, lines[i] * LANES, reals(expected, lines[i] * LANES) - reals(counts, i * LANES) * tied)
+                store(
+                    expected,
+                    lines[i] * LANES,
+                    reals(expected, lines[i] * LANES) - reals(counts, i * LANES) * tied,
+                )
     for at in range(0, risk.size, LANES):  # a tally need not hold the exits after the last slot
         store(expected, at, (reals(expected, at) + reals(staying, at) * hazard) * reals(risk, at))

@@ -14,6 +14,7 @@ from famrisk.stats.cox.data import Model
 
 _MOST_SWEEPS = 8
 _SETTLED = 3e-4  # standard errors, in the last step, which is still taken
+_SETTLED_FOR_EFRON = 1e-5  # its information is not exact here, so the last step leaves more
 _STILL_MOVING = 0.01  # on a likelihood with no maximum, a step gains little and yet goes far
 _ALIASED = 1e-6  # a term's information of its own, as a share of its sum of squares
 
@@ -76,7 +77,7 @@ def swept(tally: np.ndarray, route: Route, model: Model, start: np.ndarray) -> n
         floor, step = _ALIASED * squares, np.zeros_like(beta)
         grid_kernels.solve(information, score, floor, step)
         active &= np.isfinite(floor).all(axis=1) & (step * span > -1).all(axis=1)
-        small = (step * score).sum(axis=1) < _SETTLED**2
+        small = (step * score).sum(axis=1) < (_SETTLED_FOR_EFRON if model.efron else _SETTLED) ** 2
         settled = active & small & (np.abs(step * span) < _STILL_MOVING).all(axis=1)
         # A rare exposure's step is observed / expected - 1, where the log of the ratio is right.
         beta[active] += np.log1p(step[active] * span) / span

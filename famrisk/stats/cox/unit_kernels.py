@@ -127,10 +127,12 @@ def add_expected(
     risks, totals = room[0], room[1]
     for batch in range(starts.size - 1):
         _fill_risks(batch * BATCH, family, line, x, counts, lane, line_risks, shifts, risks)
-        totals.fill(0.0)
+        total, last = reals(hazard, 0), -1
         for e in range(np.uint64(starts[batch]), np.uint64(starts[batch + 1])):
-            at = owners[e] * REAL_LANES
-            store(totals, at, reals(totals, at) - amounts[e] * reals(hazard, edges[e] * REAL_LANES))
+            # A unit's edges are neighbours. Their sum stays in a register, and no branch ends it.
+            total = total * (owners[e] == last) - amounts[e] * reals(hazard, edges[e] * REAL_LANES)
+            last = owners[e]
+            store(totals, last * REAL_LANES, total)
         for place in range(min(BATCH, family.size - batch * BATCH)):
             unit = np.uint64(batch * BATCH + place)
             expected = reals(risks, place * REAL_LANES) * reals(totals, place * REAL_LANES)
