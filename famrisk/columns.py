@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from famrisk.dates import NEVER
 
 _FEW = 2000  # wanted keys, for which a binary search is quicker than a hash table
+_FAR = 2**17  # days: those beyond, such as NEVER, are told apart with the ties
 _MULTIPLIER = 0x9E3779B97F4A7C15
 
 
@@ -111,15 +112,33 @@ def distinct(keys: np.ndarray) -> np.ndarray:
     return ordered.take(np.flatnonzero(run_starts(ordered)))
 
 
+def stable_order(keys: np.ndarray) -> np.ndarray:
+    """np.argsort(keys, kind="stable") of whole numbers. NumPy sorts values several times as fast, so each
+    carries its position in its last bits.
+    """
+    if not len(keys):
+        return np.arange(0)
+    bits, packed = len(keys).bit_length(), (keys.astype(np.int64) - keys.min()).view(np.uint64)
+    dropped = max(0, int(packed.max()).bit_length() + bits - 64)
+    packed >>= np.uint64(dropped)
+    packed <<= np.uint64(bits)
+    packed |= np.arange(len(keys), dtype=np.uint64)
+    packed.sort()
+    order = (packed & np.uint64(2**bits - 1)).view(np.int64)
+    if dropped and ((ordered := keys.take(order))[1:] < ordered[:-1]).any():
+        return order.take(np.argsort(ordered, kind="stable"))  # quick for hashes, which are nearly in order
+    return order
+
+
 def order_by(group: np.ndarray, day: np.ndarray, key: np.ndarray) -> np.ndarray:
-    """np.lexsort((key, day, group)), through NumPy's vectorised sorts of one column, which are far faster."""
-    order = np.argsort(group)
-    combined = (run_starts(group[order]).cumsum() << 32) + day[order]
-    again = np.argsort(combined)
-    order, combined = order[again], combined[again]
+    """np.lexsort((key, day, group)), through sorts of one column, which are far faster."""
+    order = stable_order(group)
+    combined = run_starts(group.take(order)).cumsum() * 4 * _FAR + day.take(order).clip(-_FAR, _FAR)
+    again = stable_order(combined)
+    order, combined = order.take(again), combined.take(again)
     repeated = ~run_starts(combined)
     tied = np.flatnonzero(repeated | np.roll(repeated, -1))
-    order[tied] = order[tied][np.lexsort((key[order[tied]], combined[tied]))]
+    order[tied] = order[tied][np.lexsort((key[order[tied]], day[order[tied]], combined[tied]))]
     return order
 
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
 
-from famrisk.columns import Index, find, pick, take
+from famrisk.columns import Index, find, order_by, pick, stable_order, take
 from famrisk.files.exchange import gather, keep, partition_of, scatter, scatter_rows
 from famrisk.files.store import Folder
 
@@ -42,6 +42,17 @@ def test_an_index_finds_the_first_of_each_key(keys, others):
     position, there = Index(np.array(keys, np.int64)).find(np.array(others + keys, np.int64))
     assert position.tolist() == first_places(keys, others + keys)
     assert there.tolist() == [key in keys for key in others + keys]
+
+
+@given(st.lists(KEYS))
+def test_the_stable_order_is_that_of_a_plain_sort(keys):
+    assert stable_order(np.array(keys, np.int64)).tolist() == sorted(range(len(keys)), key=keys.__getitem__)
+
+
+@given(st.lists(st.tuples(KEYS, st.integers(-2, 2) | KINDS["day"][1], KEYS), unique=True))
+def test_the_order_by_three_columns_is_that_of_a_plain_sort(rows):
+    group, day, key = np.array(rows, np.int64).reshape(-1, 3).T
+    assert [rows[at] for at in order_by(group, day.astype(np.int32), key)] == sorted(rows)
 
 
 def test_few_keys_and_many_are_found_alike():

@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 import pyarrow as pa
 
-from famrisk.columns import run_starts, values
+from famrisk.columns import Index, values
 from famrisk.hashing import mix, mix_pair
 
 PARENTS = ("mother", "father")
@@ -116,11 +116,12 @@ def _several_couples(seats: pa.Table) -> np.ndarray:
     """Most grandparents had children with one partner only, and then have no half cousins below them."""
     group, sides = values(seats, "group"), []
     for side in PARENTS:
-        through = (values(seats, f"{side}_mother") == group) | (values(seats, f"{side}_father") == group)
-        sides.append((group[through], values(seats, f"{side}_couple")[through]))
+        one, other = (values(seats, f"{side}_{role}") for role in PARENTS)
+        through = np.flatnonzero((one == group) | (other == group))
+        sides.append((group.take(through), couple_keys(one.take(through), other.take(through))))
     groups, couples = (np.concatenate(part) for part in zip(*sides, strict=True))
-    order = np.argsort(groups)
-    return np.isin(group, groups[order][~run_starts(groups[order]) & run_starts(couples[order])])
+    first = Index(groups).find(groups)[0]
+    return Index(groups[couples != couples.take(first)]).find(group)[1]
 
 
 def _partners(people: Lineage) -> Iterable[Seats]:
@@ -159,7 +160,7 @@ ONE_GRANDPARENT = Grouping(
     _one_grandparent,
     "have one grandparent, through their parents' mother_id or father_id",
     300,
-    (*_COUPLES, *GRANDPARENTS),
+    GRANDPARENTS,
     _several_couples,
 )
 PARTNERS = Grouping("partners", _partners, "are one parent's children", 100)

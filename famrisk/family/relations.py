@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from famrisk.family import groupings
-from famrisk.family.groupings import PARENTS, Grouping, known_parents_key
+from famrisk.family.groupings import PARENTS, Grouping, couple_keys, known_parents_key
 from famrisk.family.pairing import Candidates, Pairs, family_labels
 from famrisk.hashing import mix, mix_pair
 
@@ -88,7 +88,7 @@ def _grandparents(pairs: Candidates) -> np.ndarray:
 def _half_cousins(pairs: Candidates) -> np.ndarray:
     """By the first path that joins them: the mother before the father, a grandmother before a grandfather."""
     person, proband = pairs.person, pairs.proband
-    couples = {side: pairs[f"{side}_couple"] for side in PARENTS}
+    couples = {side: couple_keys(pairs[f"{side}_mother"], pairs[f"{side}_father"]) for side in PARENTS}
     nearer, through = pairs.share("mother") | pairs.share("father"), np.zeros(len(person), dtype=np.int64)
     for side in reversed(PARENTS):
         own = couples[side][person]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from famrisk.columns import Index, run_sizes, run_starts, values
+from famrisk.columns import Index, run_sizes, run_starts, stable_order, values
 from famrisk.dates import NEVER
 from famrisk.family.groupings import FATHER, ROLES, Grouping, Lineage, Seats
 from famrisk.files.exchange import gather, scatter, scatter_rows
@@ -60,7 +60,7 @@ class Seating:
         """Seat those of `people` who were asked for, once in each group. Returns the most asks for one id."""
         asked = gather(self.folder, self._parts(f"tmp-asked-{grouping.name}"), partition)
         key, group = values(asked, "key"), values(asked, "group")
-        order = np.argsort(mix_pair(key, group))
+        order = stable_order(mix_pair(key, group).view(np.int64))
         starts = np.flatnonzero(run_starts(key.take(order)) | run_starts(group.take(order)))
         position, there = index.find(key.take(order.take(starts)))
         found = np.flatnonzero(there)

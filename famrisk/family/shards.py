@@ -3,9 +3,10 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
-from famrisk.columns import values
+from famrisk.columns import take, values
 from famrisk.family.covariates import Coding
 from famrisk.family.groupings import PARENTS
 from famrisk.family.linking import groupings, link
@@ -54,7 +55,7 @@ class FamilyShards:
         """`members` may be some of the shard's groups, whole."""
         members = self.members(job) if members is None else members
         if test := groupings(RELATIONS)[job[0]].may_hold_pairs:
-            members = members.filter(test(members))
+            members = take(members, np.flatnonzero(test(members)))
         return Candidates(in_birth_order(members, self.text_ids))
 
 
