@@ -1,6 +1,7 @@
 """Studies on `dask scheduler` and `dask worker` processes, and on Slurm."""
 
 import contextlib
+import importlib
 import os
 import pickle
 import shutil
@@ -18,6 +19,7 @@ from distributed import Client, Security
 import famrisk
 from famrisk.files.store import Folder
 from famrisk.runtime import dask_tasks
+from famrisk.runtime.cluster import local_cluster
 from famrisk.runtime.progress import Progress
 from tests.deploy.services import (
     dask_scheduler,
@@ -192,6 +194,15 @@ def test_results_arrive_when_fetching_outlasts_a_poll(tmp_path, client, monkeypa
     sizes = range(500_000, 500_040)
     with dask_worker(client.scheduler.address, environment(), tmp_path):
         assert tasks.each(lambda size: tasks.total(np.ones, [size]).sum(), sizes) == list(sizes)
+
+
+def test_each_worker_warms_up_and_a_failure_there_harms_no_task(tmp_path):
+    with local_cluster(2, None) as cluster, Client(cluster, set_as_default=False) as client:
+        tasks = dask_tasks.DaskTasks(client, Folder.at(tmp_path), [], 120, Progress())
+        tasks.warm_up(partial(importlib.import_module, "tabnanny"))
+        tasks.warm_up(partial(int, "no number"))
+        until(lambda: list(client.run(eval, "'tabnanny' in __import__('sys').modules").values()) == [True] * 2)
+        assert tasks.map(abs, [-1, -2]) == [1, 2] and tasks.submitted == 2
 
 
 SLURM = PARTITIONS + 'workers = 2\nmemory = "1GB"\nwait_seconds = 120\n[cluster.slurm]\ninterface = "lo"\n'
