@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
 from famrisk.analyses import checker, export, warming
@@ -30,7 +31,7 @@ from famrisk.results import FORMAT, Results, load_results
 from famrisk.runtime import prefect_server
 from famrisk.runtime.context import Run, clear_checkpoints
 from famrisk.runtime.failures import outcome_of, value_of
-from famrisk.runtime.runner import Step, Where, claimed, on_cluster, run_directly, stage_names
+from famrisk.runtime.runner import Step, Where, claimed, forking_ahead, on_cluster, run_directly, stage_names
 from famrisk.runtime.tasks import Tasks
 from famrisk.study.settings import Study
 
@@ -122,9 +123,12 @@ def run_study(study: Place, out: Place, where: Where, prefect: bool | prefect_se
         server = stack.enter_context(prefect_server.starting()) if prefect is True else prefect
         if server:
             server.open()  # while Dask starts
+        forking = stack.enter_context(forking_ahead(run, where, "famrisk.analyses.preloaded"))
+        work = [*steps(run.study), ("report", report)]
+        if forking and server:
+            import_module("famrisk.runtime.prefect_flow")  # while the workers' code loads
         stack.enter_context(on_cluster(run, where))
         run.tasks.warm_up(warming.load_analyses)
-        work = [*steps(run.study), ("report", report)]
         run.after_stage = Forecaster(run, stage_names(work))
         if server:
             from famrisk.runtime.prefect_flow import run_as_flow

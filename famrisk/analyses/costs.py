@@ -21,10 +21,10 @@ FIT_PAIR_AND_TERM = 0.007 * _MICRO
 FIT_CONTINUOUS = 30  # times as much
 
 # bootstrap, for each such outcome
-BOOTSTRAP_PAIR = 0.15 * _MICRO  # once
-REPLICATE_PAIR = 0.2 * _NANO
-REPLICATE_PAIR_AND_TWO_TERMS = 0.011 * _NANO
-REPLICATE_CONTINUOUS = 7  # times as much
+BOOTSTRAP_PAIR = 0.08 * _MICRO  # once
+REPLICATE_PAIR = 0.05 * _NANO
+REPLICATE_PAIR_AND_TWO_TERMS = 0.009 * _NANO
+REPLICATE_CONTINUOUS = 8  # times as much
 
 # The other analyses, for each pair of their relations: once, and for each replicate
 FAMILY_HISTORY = 2.0 * _MICRO, 4.0 * _NANO  # for each outcome

@@ -25,7 +25,8 @@ def command(
         from famrisk.runtime.failures import outcome_of, value_of
         from famrisk.runtime.runner import Where
 
-        found = Findings(value_of(outcome_of(run_study, study, out, Where(workers, scheduler), prefect)))
+        where = Where(workers, scheduler, may_fork=True)
+        found = Findings(value_of(outcome_of(run_study, study, out, where, prefect)))
     for analysis in analyses().values():
         analysis.terminal(found)
     print((Folder.at(out) / "export") / "report.html")

@@ -55,13 +55,16 @@ class _Client(Client):
             raise
 
 
+def worker_environment() -> dict[str, Any]:
+    return dask.config.get(_SPAWN) | worker_start.ENVIRONMENT
+
+
 @contextlib.contextmanager
 def local_cluster(workers: int | None, memory: str | None) -> Iterator[LocalCluster]:
     """On loopback, with throwaway TLS keys that keep out the machine's other users."""
-    environment = dask.config.get(_SPAWN) | worker_start.ENVIRONMENT
     with (
         tempfile.TemporaryDirectory(prefix="famrisk-", ignore_cleanup_errors=True) as scratch,
-        dask.config.set({**DRIVER_SETTINGS, "temporary-directory": scratch, _SPAWN: environment}),
+        dask.config.set({**DRIVER_SETTINGS, "temporary-directory": scratch, _SPAWN: worker_environment()}),
         LocalCluster(
             n_workers=workers or min(CPU_COUNT, _MAX_DEFAULT_WORKERS),
             threads_per_worker=1,

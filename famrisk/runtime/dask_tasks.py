@@ -9,8 +9,9 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import Future as Step
 from functools import partial, reduce
 from importlib import import_module
 from typing import Any
@@ -79,6 +80,14 @@ def _finished_call(finish: Callable[[Any], Any], function: Callable[[Any], Any],
     return finish(function(item))
 
 
+def _results(steps: list[Step[Value]]) -> list[Value]:
+    """It wakes now and then, or Windows would hold back Ctrl-C."""
+    while (waited := wait(steps, _POLL_SECONDS, FIRST_EXCEPTION)).not_done:
+        for finished in waited.done:
+            finished.result()
+    return [finished.result() for finished in steps]
+
+
 class DaskTasks(Tasks):
     def __init__(
         self,
@@ -119,9 +128,12 @@ class DaskTasks(Tasks):
                 self._send(function, workers=[one], allow_other_workers=True) for one in workers
             ]
 
-    def _check_cluster(self) -> None:
+    def _check_wanted(self) -> None:
         if self._stopping.is_set():
             raise FamriskError("Stopped.")
+
+    def _check_cluster(self) -> None:
+        self._check_wanted()
         if self._client.status != "running":
             raise FamriskError("The Dask scheduler went away. Restart it, and run the same command again.")
         if self._client.nthreads():
@@ -137,6 +149,7 @@ class DaskTasks(Tasks):
         async def fetch() -> Any:
             return await future
 
+        self._check_wanted()
         # Not future.result(timeout): that cancels a request which Dask shares between threads.
         fetching = asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)  # type: ignore
         while wait([fetching], _POLL_SECONDS).not_done:
@@ -175,6 +188,23 @@ class DaskTasks(Tasks):
         futures = [self._submit(partial(_finished_sum, finish), *futures)]  # lets the parts' tallies go
         return self._value(futures[0])
 
+    @contextlib.contextmanager
+    def _threads(self, count: int) -> Iterator[ThreadPoolExecutor]:
+        """On leaving, any that still wait for a task give up."""
+        threads = ThreadPoolExecutor(count)
+        try:
+            yield threads
+        finally:
+            self._stopping.set()
+            threads.shutdown(cancel_futures=True)
+            self._stopping.clear()
+
+    @contextlib.contextmanager
+    def ahead(self, work: Callable[[], Value]) -> Iterator[Callable[[], Value]]:
+        with self._threads(1) as thread:
+            begun = thread.submit(work)
+            yield lambda: _results([begun])[0]
+
     def each(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         def step(item: Item) -> Value:
             value = function(item)
@@ -182,15 +212,7 @@ class DaskTasks(Tasks):
             return value
 
         # Enough at once to keep the workers busy, and few enough to bound the tallies that they hold.
-        with ThreadPoolExecutor(2 * max(2, sum(self._client.nthreads().values()))) as threads:
+        with self._threads(2 * max(2, sum(self._client.nthreads().values()))) as threads:
             steps = [threads.submit(step, item) for item in items]
             self.progress.expect(len(steps))
-            try:
-                while (waited := wait(steps, _POLL_SECONDS, FIRST_EXCEPTION)).not_done:
-                    for finished in waited.done:
-                        finished.result()
-                return [finished.result() for finished in steps]
-            finally:
-                self._stopping.set()
-                threads.shutdown(cancel_futures=True)
-                self._stopping.clear()
+            return _results(steps)

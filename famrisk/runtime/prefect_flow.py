@@ -7,6 +7,7 @@ return nothing, and their failures have been through `failures.safe`.
 import contextlib
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from importlib import import_module
 
 from prefect import State, flow, task
@@ -56,6 +57,7 @@ def run_as_flow(
 ) -> None:
     """`summary` gives the Markdown that is kept with a finished run."""
     failures: list[FamriskError] = []
+    begun: list[Callable[[], FamriskError | None]] = []
 
     def run_stage(stage: str) -> State:
         @task(
@@ -67,7 +69,7 @@ def run_as_flow(
             retry_condition_fn=lambda *_, **__: bool(failures) and isinstance(failures[-1], PassingFault),
         )
         def stage_task() -> State | None:
-            failure = outcome_of(attempt, run, stage, steps)
+            failure = begun.pop()() if begun else outcome_of(attempt, run, stage, steps)
             if failure is None:
                 return None
             failures.append(failure)
@@ -84,7 +86,12 @@ def run_as_flow(
         create_markdown_artifact(summary(), key="famrisk-summary")
         return None
 
-    with api(server):
+    with contextlib.ExitStack() as stack:
+        if not PREFECT_API_URL.value():  # the first try at the first stage need not wait for the server
+            begun.append(
+                stack.enter_context(run.tasks.ahead(partial(outcome_of, attempt, run, steps[0][0], steps)))
+            )
+        stack.enter_context(api(server))
         state = outcome_of(lambda: study_flow(shown(study_path), str(run.out), return_state=True))
     if failures:
         raise failures[-1]

@@ -5,10 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
-from rich.progress import Progress as Bar
+from typing import Any
 
 _SECONDS_BETWEEN_LINES = 15
 
@@ -16,7 +13,7 @@ _SECONDS_BETWEEN_LINES = 15
 class Progress:
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._bar: Bar | None = None
+        self._bar: Any = None
         self._name, self._done, self._total, self._said = "", 0, 0, 0.0
 
     def say(self, message: str) -> None:
@@ -29,6 +26,10 @@ class Progress:
             self.say(f"{name}: started")
             yield
             return
+        from rich.console import Console  # slow to import, and no worker needs it
+        from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeElapsedColumn
+        from rich.progress import Progress as Bar
+
         columns = (TextColumn(name), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
         self._bar = Bar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
         try:
@@ -46,7 +47,7 @@ class Progress:
         with self._lock:
             self._done += 1
             if self._bar:
-                self._bar.update(TaskID(0), completed=self._done, total=self._total)
+                self._bar.update(0, completed=self._done, total=self._total)
             elif time.monotonic() - self._said > _SECONDS_BETWEEN_LINES:
                 self._said = time.monotonic()
                 self.say(f"{self._name}: {self._done} of {self._total} steps")

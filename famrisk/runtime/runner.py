@@ -24,6 +24,7 @@ class Where:
     workers: int | None = None
     scheduler: str | None = None
     in_process: bool = False  # no cluster at all
+    may_fork: bool = False  # this process is famrisk's own command
 
 
 def _try_writing(out: Folder, work: Folder) -> None:
@@ -58,6 +59,19 @@ def claimed(out: Folder, work_name: str = "work") -> Iterator[Folder]:
     retrying(lambda: _make(out, work) if work.is_local else _try_writing(out, work))
     with locked(work):
         yield work
+
+
+@contextlib.contextmanager
+def forking_ahead(run: Run, where: Where, module: str) -> Iterator[bool]:
+    """Whether workers are to be forked from a process that now imports `module`."""
+    if not where.may_fork or where.in_process or where.scheduler or run.study.cluster.slurm:
+        yield False
+        return
+    from famrisk.runtime.cluster import worker_environment
+    from famrisk.runtime.forking import IS_POSSIBLE, forked_workers
+
+    with forked_workers(worker_environment(), module) if IS_POSSIBLE else contextlib.nullcontext():
+        yield IS_POSSIBLE
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """Where a stage's tasks run. Tasks take paths and return tallies; rows travel through the work folder."""
 
-from collections.abc import Callable, Iterable, Sequence
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 from typing import Any, TypeVar
 
@@ -39,6 +40,11 @@ class Tasks:
 
     def warm_up(self, function: Callable[[], None]) -> None:
         """Have each worker call it, and do not wait. Nothing may depend on it."""
+
+    @contextlib.contextmanager
+    def ahead(self, work: Callable[[], Value]) -> Iterator[Callable[[], Value]]:
+        """Gives what waits for the value of `work`, which on a cluster begins at once. Leaving stops it."""
+        yield work
 
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         return [function(item) for item in items]

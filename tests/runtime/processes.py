@@ -64,7 +64,13 @@ class Driver:
         return found
 
     def workers(self):
-        return [process for process in self.alive() if "spawn_main" in " ".join(process.cmdline())]
+        """They are spawned by the driver, or else forked by its child."""
+        return [
+            process
+            for process in self.alive()
+            if ("spawn_main" if process.ppid() == self.process.pid else "forkserver")
+            in " ".join(process.cmdline())
+        ]
 
     def reach(self, stage, files=None):
         """Wait until a stage has begun, and has written some of these files."""

@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from functools import partial
 from unittest import mock
 
@@ -201,8 +202,23 @@ def test_each_worker_warms_up_and_a_failure_there_harms_no_task(tmp_path):
         tasks = dask_tasks.DaskTasks(client, Folder.at(tmp_path), [], 120, Progress())
         tasks.warm_up(partial(importlib.import_module, "tabnanny"))
         tasks.warm_up(partial(int, "no number"))
-        until(lambda: list(client.run(eval, "'tabnanny' in __import__('sys').modules").values()) == [True] * 2)
+        until(
+            lambda: list(client.run(eval, "'tabnanny' in __import__('sys').modules").values()) == [True] * 2
+        )
         assert tasks.map(abs, [-1, -2]) == [1, 2] and tasks.submitted == 2
+
+
+def test_work_that_began_ahead_gives_its_value_or_stops_when_it_is_left(tmp_path):
+    with local_cluster(1, None) as cluster, Client(cluster, set_as_default=False) as client:
+        tasks = dask_tasks.DaskTasks(client, Folder.at(tmp_path), [], 120, Progress())
+        with tasks.ahead(partial(tasks.map, abs, [-1, -2])) as value:
+            until(lambda: tasks.submitted == 2)
+            assert value() == [1, 2]
+        with tasks.ahead(partial(tasks.map, time.sleep, [0.2] * 100)) as value:
+            until(lambda: tasks.submitted == 102)
+        with pytest.raises(famrisk.FamriskError, match="Stopped"):
+            value()
+        assert tasks.map(abs, [-3]) == [3]
 
 
 SLURM = PARTITIONS + 'workers = 2\nmemory = "1GB"\nwait_seconds = 120\n[cluster.slurm]\ninterface = "lo"\n'

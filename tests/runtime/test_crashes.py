@@ -5,10 +5,12 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 
 import pytest
 
 import famrisk
+from famrisk.runtime import forking
 from tests.runtime.processes import Driver
 from tests.studies import ASD, numbers, run, simulated, snapshot, write_study
 
@@ -46,6 +48,19 @@ def test_any_number_of_workers_gives_the_same_bits(study, undisturbed, tmp_path,
     with Driver(study, tmp_path, "--no-prefect", "--workers", workers) as driver:
         assert_finishes_equal(driver, undisturbed)
         driver.assert_nothing_left()
+
+
+@pytest.mark.skipif(not forking.IS_POSSIBLE, reason="workers are never forked here")
+@pytest.mark.parametrize(("name", "forked"), [("", True), ("too-long-for-a-socket" * 6, False)])
+def test_forked_workers_and_fresh_ones_give_the_same_bits(study, undisturbed, tmp_path, name, forked):
+    with tempfile.TemporaryDirectory() as short:
+        os.makedirs(temporary := os.path.join(short, name), exist_ok=True)
+        with Driver(study, tmp_path, *DIRECT, TMPDIR=temporary) as driver:
+            driver.reach("link")
+            assert {worker.ppid() != driver.process.pid for worker in driver.workers()} == {forked}
+            assert driver.finish() == 0, driver.said
+            driver.assert_nothing_left()
+    assert numbers(famrisk.load_results(tmp_path)) == undisturbed
 
 
 @pytest.mark.parametrize(("stage", "files"), [("pairs", "rows-*"), ("bootstrap", "draws-*")])
