@@ -67,19 +67,14 @@ def sweep(
     products: np.ndarray,
 ) -> None:
     """For one group of replicates. Adds to by_line[0] and [1] each line's events and its expected events, and
-    to products[:-1] the lower triangle of the events' sum of the risk sets' products of means.
+    to products[:-1] the lower triangle of the events' sum of the risk sets' products of means. The last part of
+    each is room to work in. Both begin as zeros.
 
     Slot t's changes are counts[bounds[2t]:bounds[2t + 1]], and its events follow. Under Efron's method the
     expected events are exact, and the means are Breslow's, which only guide the steps.
     """
-    terms, observed, expected, staying, moments = (
-        design.shape[1],
-        by_line[0],
-        by_line[1],
-        by_line[2],
-        products[-1],
-    )
-    spare = np.empty(LANES)
+    observed, expected, staying = by_line[0], by_line[1], by_line[2]
+    terms, moments, spare = design.shape[1], products[-1], np.empty(LANES)
     zero = total = largest = hazard = reals(moments, 0)
     for part in range(0, bounds.size - 1, 2):
         for i in range(bounds[part], bounds[part + 1]):
@@ -108,10 +103,7 @@ def sweep(
             more, tied = _efron(total, events, failing, spare)
             hazard = hazard + more
             for i in range(bounds[part + 1], bounds[part + 2]):
-                store(
-                    expected,
-                    lines[i] * LANES,
-                    reals(expected, lines[i] * LANES) - reals(counts, i * LANES) * tied,
-                )
+                at = lines[i] * LANES
+                store(expected, at, reals(expected, at) - reals(counts, i * LANES) * tied)
     for at in range(0, risk.size, LANES):  # a tally need not hold the exits after the last slot
         store(expected, at, (reals(expected, at) + reals(staying, at) * hazard) * reals(risk, at))
