@@ -5,15 +5,19 @@ python -m benchmarks.scale
 
 import math
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
-from benchmarks.common import Watched, registry, setting, warm_up, watched_run
+from benchmarks.common import Watched, registry, run_folder, setting, warm_up, watched_run
 from famrisk.analyses.study import load_study
 
+_SETTINGS = 'replicates = 100\nseed = 1\n[cluster]\nmemory = "4GB"'
+_ROUNDS = 3  # the sizes take turns, since the smaller run's stages are short and the machine's speed drifts
 _MOST_ERRORS = 4  # that the two sizes' estimates may differ by
 _PAIRS_TOLERANCE = 0.02  # of the pairs for each child, beyond chance
 
@@ -56,36 +60,38 @@ def disagreement(small: Any, large: Any) -> float:
     return worst
 
 
-def measured(folder: Path, children: int) -> Watched:
-    study = registry(
-        folder, children, replicates='replicates = 100\nseed = 1\n[cluster]\nmemory = "4GB"', seed=""
-    )
-    run = watched_run(study, folder / "run")
-    print(
-        f"{children:,} children: {run.seconds:.1f} s, peak {run.peak_gb:.2f} GB, "
-        f"largest process {run.largest_gb:.2f} GB"
-    )
-    for stage in run.results["provenance"]["stages"]:
-        files = [path.stat().st_size for path in folder.glob(f"run/work/{stage['name']}-*/*")]
-        print(
-            f"  {stage['name']}: {stage['seconds']:.1f} s, {stage['tasks']:,} tasks, "
-            f"{len(files):,} files, {sum(files) / 1e9:.2f} GB kept",
-            flush=True,
-        )
-    check_counts(study, children, run.results)
-    shutil.rmtree(folder)
+def measured(study: Path) -> Watched:
+    shutil.rmtree(run_folder(study), ignore_errors=True)
+    run = watched_run(study, run_folder(study))
+    print(f"  {study.parent.name} children: {run.seconds:.1f} s; {run}", flush=True)
     return run
+
+
+def describe(study: Path, runs: Sequence[Watched]) -> dict[str, float]:
+    """The median seconds of the whole run and of each stage."""
+    seconds = {"run": median(run.seconds for run in runs)}
+    print(f"{study.parent.name} children: {seconds['run']:.1f} s")
+    for stage in runs[-1].results["provenance"]["stages"]:
+        name = stage["name"]
+        seconds[name] = median(run.stages[name] for run in runs)
+        kept = sum(path.stat().st_size for path in run_folder(study).glob(f"work/{name}-*/*"))
+        print(f"  {name}: {seconds[name]:.1f} s, {stage['tasks']:,} tasks, {kept / 1e9:.2f} GB kept")
+    return seconds
 
 
 def main() -> None:
     with setting(__doc__) as (folder, children):
         warm_up(folder)
-        small, large = (measured(folder / str(size), size) for size in (children, 10 * children))
-    worst = disagreement(small.results, large.results)
+        sizes = children, 10 * children
+        studies = [registry(folder / str(size), size, replicates=_SETTINGS, seed="") for size in sizes]
+        runs = list(zip(*([measured(study) for study in studies] for _ in range(_ROUNDS)), strict=True))
+        small, large = map(describe, studies, runs)
+        for study, size, own in zip(studies, sizes, runs, strict=True):
+            check_counts(study, size, own[-1].results)
+    worst = disagreement(*(own[-1].results for own in runs))
     print(f"the counts are the simulator's, and the estimates agree to {worst:.1f} standard errors")
-    print(f"ten times the data takes {large.seconds / small.seconds:.1f} times as long")
-    for name, seconds in small.stages.items():
-        print(f"  {name}: {large.stages[name] / seconds:.1f} times")
+    for name, seconds in small.items():
+        print(f"{name}: {large[name] / seconds:.1f} times as long")
 
 
 if __name__ == "__main__":
