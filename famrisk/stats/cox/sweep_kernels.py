@@ -67,8 +67,8 @@ def sweep(
     products: np.ndarray,
 ) -> None:
     """For one group of replicates. Adds to by_line[0] and [1] each line's events and its expected events, and
-    to products[:-1] the lower triangle of the events' sum of the risk sets' products of means. The last part of
-    each is room to work in. Both begin as zeros.
+    to products[:-1] the lower triangle of the events' sum of the risk sets' products of means. The last part
+    of each is room to work in. Both begin as zeros.
 
     Slot t's changes are counts[bounds[2t]:bounds[2t + 1]], and its events follow. Under Efron's method the
     expected events are exact, and the means are Breslow's, which only guide the steps.
